@@ -1,0 +1,1 @@
+"""Kernels, models and priors: pure JAX, with no tables, files or printing."""

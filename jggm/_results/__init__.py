@@ -1,0 +1,1 @@
+"""What a fit can answer, show and store."""

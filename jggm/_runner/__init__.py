@@ -1,0 +1,1 @@
+"""Chains, chunks, devices, checkpoints and running sums."""
