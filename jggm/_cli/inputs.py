@@ -1,0 +1,57 @@
+"""The command's arguments that say what the data are."""
+
+import argparse
+import csv
+from typing import Any
+
+OPTIONS = (
+    "space",
+    "time",
+    "variables",
+    "exclude",
+    "covariates",
+    "center",
+    "transform",
+    "time_order",
+    "samples",
+    "n",
+    "encoding",
+    "decimal",
+    "sheet",
+    "date_format",
+)
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add FILE and the options that `input_options` collects."""
+    names: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B,..."}
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV, Excel or Parquet table, one row a sample")
+
+    data = parser.add_argument_group("data")
+    data.add_argument("--space", metavar="COL", help="column of parallel groups, such as regions")
+    data.add_argument("--time", metavar="COL", help="column of ordered groups, such as periods")
+    data.add_argument("--variables", **names, help="the nodes (default: the other numeric columns)")
+    data.add_argument("--exclude", **names, help="columns that are not variables")
+    data.add_argument("--covariates", **names, help="columns to adjust for, such as age or batch")
+    data.add_argument("--transform", choices=("log", "log1p", "rank"), help="applied to every variable")
+    data.add_argument("--no-center", dest="center", action="store_false", help="take every mean to be zero")
+    data.add_argument("--time-order", **names, help="the time labels, earliest first")
+    data.add_argument("--samples", metavar="FILE", help="sample sheet; FILE then has one row a variable")
+    data.add_argument("--n", type=int, metavar="N", help="FILE is a covariance matrix of N samples")
+
+    files = parser.add_argument_group("reading files (needed only where a file is ambiguous)")
+    files.add_argument("--encoding", metavar="NAME", help="text encoding, such as cp1252")
+    files.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="decimal mark: . or ,")
+    files.add_argument("--sheet", metavar="NAME", help="sheet of an Excel workbook")
+    files.add_argument("--date-format", metavar="FORMAT", help="how dates are written, such as %%d/%%m/%%Y")
+
+
+def input_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `jggm.fit` that were set. The table itself is `args.file`."""
+    return {name: getattr(args, name) for name in OPTIONS if getattr(args, name) is not None}
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas; a name that holds a comma goes in double quotes, as in a CSV file."""
+    fields = next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True), [])
+    return [field.strip() for field in fields if field.strip()]
