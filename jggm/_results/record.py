@@ -1,0 +1,127 @@
+"""All that a fit holds, and the way from its packed arrays to the user's labels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Bool, Float, Int, Int16
+
+from jggm._data.dataset import Axis, Dataset
+from jggm._errors import InputError
+from jggm._runner.samples import Samples
+
+# Dimensions and columns that stand beside the user's group columns in some result.
+RESERVED_NAMES = frozenset(
+    {"node", "neighbor", "prob", "prob_mcse", "prob_timing", "change", "n_samples", "n_edges"}
+    | {"partial_corr", "partial_corr_sd", "partial_corr_lower", "partial_corr_upper"}
+    | {"partial_corr_elsewhere", "threshold", "criterion", "selected"}
+)
+
+# Entries of the snapshots that are worked on at a time.
+BLOCK_ENTRIES = 1 << 22
+
+
+def check_names(dataset: Dataset) -> None:
+    """Refuse a group column whose name the results need for something else."""
+    for axis in (dataset.space, dataset.time):
+        if axis and axis.name in RESERVED_NAMES:
+            raise InputError(
+                f"The group column {axis.name!r} has a name that the results use for one of their own "
+                f"columns. Rename it, for example to '{axis.name}_group'."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The data, the run and its settings. An *entry* is one pair in one cell: `cell * pairs + pair`."""
+
+    dataset: Dataset
+    samples: Samples
+    settings: dict[str, Any]
+
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for axis in (self.dataset.space, self.dataset.time) if axis)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.dataset.variables)
+
+    @property
+    def cells(self) -> int:
+        return len(self.dataset.n)
+
+    @property
+    def pairs(self) -> int:
+        return self.nodes * (self.nodes - 1) // 2
+
+    @cached_property
+    def prob(self) -> Float[np.ndarray, "cell pair"]:
+        return np.clip(self.samples.edge_prob.mean(axis=0, dtype=np.float64), 0.0, 1.0)
+
+    @property
+    def snapshots(self) -> Int16[np.ndarray, "draw cell pair"]:
+        return self.samples.snapshots.reshape(-1, self.cells, self.pairs)
+
+    def blocks(self, count: int, width: int) -> Iterator[slice]:
+        """Slices of `count` items, each few enough to hold `width` columns of snapshots an item."""
+        step = max(1, BLOCK_ENTRIES // max(1, width * len(self.snapshots)))
+        return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+    def ends(self, pair: Int[np.ndarray, " k"]) -> tuple[Int[np.ndarray, " k"], Int[np.ndarray, " k"]]:
+        """The two nodes of each pair, without listing all p²/2 of them."""
+        node = np.arange(self.nodes)
+        starts = self.pair(node, node + 1)
+        first = np.searchsorted(starts, pair, side="right") - 1
+        return first, pair - starts[first] + first + 1
+
+    def pair(self, first: Any, second: Any) -> Any:
+        """The place of a pair, for `first < second`."""
+        return first * (2 * self.nodes - first - 1) // 2 + second - first - 1
+
+    def evidence(
+        self, cells: Int[np.ndarray, " cell"], pair: Int[np.ndarray, " k"]
+    ) -> Bool[np.ndarray, "cell k"]:
+        """Whether each cell's own data say anything about each pair."""
+        first, second = self.ends(pair)
+        active = self.dataset.active[cells]
+        return active[:, first] & active[:, second]
+
+    def cell_columns(self, cell: Int[np.ndarray, " k"]) -> dict[str, np.ndarray]:
+        places = zip((self.dataset.space, self.dataset.time), divmod(cell, self.dataset.grid[1]), strict=True)
+        return {axis.name: axis.labels[place] for axis, place in places if axis}
+
+    def pair_columns(self, pair: Int[np.ndarray, " k"]) -> dict[str, np.ndarray]:
+        names = np.array(self.dataset.variables, dtype=object)
+        first, second = self.ends(pair)
+        return {"node": names[first], "neighbor": names[second]}
+
+    def labelled(self, values: np.ndarray, name: str) -> xr.DataArray:
+        """An array of shape (cell,) or (cell, node, node) on the user's axes."""
+        coords: dict[str, Any] = {axis.name: axis.labels for axis in self.axes}
+        coords |= {dim: list(self.dataset.variables) for dim in ("node", "neighbor")[: values.ndim - 1]}
+        shaped = values.reshape([len(labels) for labels in coords.values()])
+        return xr.DataArray(shaped, coords=coords, dims=list(coords), name=name)
+
+    def square(self, packed: Float[np.ndarray, "cell pair"], name: str, diagonal: float = 0) -> xr.DataArray:
+        """Packed pairs as labelled symmetric matrices."""
+        return self.labelled(unpack(packed, self.nodes, diagonal), name)
+
+
+def unpack(packed: np.ndarray, nodes: int, diagonal: float = 0) -> np.ndarray:
+    """Symmetric matrices (graph, node, node) from their packed pairs (graph, pair)."""
+    upper = ~np.tri(nodes, dtype=bool)
+    matrices = np.full((len(packed), nodes, nodes), diagonal, dtype=packed.dtype)
+    for matrix, values in zip(matrices, packed, strict=True):
+        matrix[upper] = values
+        matrix.T[upper] = values
+    return matrices
+
+
+def label_texts(axis: Axis) -> list[str]:
+    """An axis's labels as people write them: dates lose a time of day that is always midnight."""
+    return list(pd.Index(axis.labels).astype(str))
