@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jggm._data.dataset import Axis, Dataset
+from jggm._data.limits import check_entries
 
 EPS = np.finfo(np.float64).eps
 
@@ -74,6 +75,7 @@ def assemble(
 ) -> Dataset:
     """Pad the cells to one shape."""
     rows = max(1, *(len(cell.root) for cell in cells))
+    check_entries(len(cells), rows, len(variables))
     imputed = any(cell.missing.any() for cell in cells)
     terms = max(1, *(cell.basis.shape[1] for cell in cells))
 

@@ -1,15 +1,29 @@
 """From whatever the user has to a `Dataset`."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jggm._data.cells import assemble, summarise
-from jggm._data.dataset import Axis, Dataset
+from jggm._data.cells import Cell, assemble, empty_cell, summarise
+from jggm._data.covariance import choose_variables, covariance_cell, read_matrix, sample_sizes
+from jggm._data.covariates import read_covariates, split_terms
+from jggm._data.dataset import Dataset
+from jggm._data.dependence import check_dependence
+from jggm._data.expression import join_samples
+from jggm._data.files import Reading, read_file
+from jggm._data.groups import DEFAULT_GROUP, check_alignment, from_groups, group_columns, is_groups
+from jggm._data.labels import Grid, build_grid
+from jggm._data.memory import from_memory
+from jggm._data.messages import count, listing, option, quote
+from jggm._data.options import as_list, check_choice, check_roles, name_list, one_name, refuse
+from jggm._data.review import looks_like_covariance, review
+from jggm._data.table import Roles, Table
+from jggm._data.transforms import TRANSFORMS, apply_transform
+from jggm._data.variables import read_variables
 from jggm._errors import InputError
 
 
@@ -31,41 +45,155 @@ def prepare(
     sheet: str | None = None,
     date_format: str | None = None,
 ) -> Dataset:
-    """Check a table and reduce it to one small matrix for each cell."""
-    if isinstance(table, str | os.PathLike):
-        table = pd.read_csv(table)
-    elif isinstance(table, Mapping):
-        key = space or time or "group"
-        space = space or (None if time else key)
-        table = pd.concat([_frame(part).assign(**{key: label}) for label, part in table.items()])
-    frame = _frame(table)
-    keys = [name for name in (space, time) if name]
-    for name in [*keys, *(variables or ()), *(covariates or ())]:
-        if name not in frame:
-            raise InputError(f"There is no column {name!r}.")
-    taken = [*keys, *(covariates or ()), *(exclude or ())]
-    names = list(variables or [name for name in frame.select_dtypes("number") if name not in taken])
-    labelled = frame.dropna(subset=keys)
-    notes = [f"Left out {len(frame) - len(labelled)} rows without a label."] * (len(labelled) < len(frame))
-    x = labelled[names].to_numpy(float)
-    if transform:
-        x = {"log": np.log, "log1p": np.log1p}[transform](x)
-    z = np.zeros((len(x), 0))
-    if covariates:
-        z = pd.get_dummies(labelled[list(covariates)]).to_numpy(float)
-    cell, size = np.zeros(len(x), int), 1
-    axes: list[Axis | None] = [None, None]
-    for k, column in enumerate((space, time)):
-        if column:
-            codes, found = pd.factorize(labelled[column], sort=k == 1)
-            labels = np.array(list(found))
-            axes[k] = Axis(column, labels, labels.astype(float) if k and labels.dtype.kind in "if" else None)
-            cell, size = cell * len(labels) + codes, size * len(labels)
-    cells = [summarise(x[cell == c], z[cell == c], center) for c in range(size)]
-    return replace(assemble(cells, names, axes[0], axes[1]), notes=tuple(notes))
+    """Check the data and reduce them to one small matrix for each cell. Nothing is printed or warned.
+
+    Args:
+        table: One row a sample: a path, a pandas or Polars DataFrame, a 2-D array, an xarray or AnnData
+            object, or a dict {label: table}.
+        space: The column of parallel groups.
+        time: The column of ordered groups.
+        variables: The nodes. By default the other numeric columns. Names the columns of an array.
+        exclude: Columns that are not variables.
+        covariates: Columns to regress out in each cell. `"C(batch)"` takes numbers as categories.
+        center: Remove each cell's mean, at the cost of one degree of freedom.
+        transform: "log", "log1p" or "rank".
+        time_order: Every time label, earliest first.
+        samples: A sample sheet (path or table). `table` then has one row a variable and one column a sample.
+        n: The number of samples, or a dict of them, if `table` holds covariance matrices.
+        encoding: The encoding of a text file that has no byte-order mark.
+        decimal: The decimal mark of a file, "." or ",".
+        sheet: The worksheet of an Excel workbook.
+        date_format: How the times are written, in the codes of `datetime.strptime`.
+
+    Raises:
+        InputError: With the column, cell or row at fault, and the remedy.
+    """
+    adjusted, categorical = split_terms(name_list("covariates", covariates))
+    roles = Roles(
+        one_name("space", space),
+        one_name("time", time),
+        None if variables is None else name_list("variables", variables),
+        name_list("exclude", exclude),
+        adjusted,
+    )
+    if is_groups(table) and not (roles.space or roles.time):
+        roles = replace(roles, space=DEFAULT_GROUP)
+    check_roles(roles)
+    check_choice("center", center, (True, False))
+    check_choice("transform", transform, (None, *TRANSFORMS))
+    check_choice("decimal", decimal, (None, ".", ","))
+    texts = {"encoding": encoding, "sheet": sheet, "date_format": date_format}
+    for name, value in texts.items():
+        if value is not None and not isinstance(value, str):
+            raise InputError(f"{name}={value!r} is not possible. Give it as text.")
+    if roles.time is None:
+        refuse("without time=", time_order=time_order, date_format=date_format)
+    if not _is_path(table) and not _is_path(samples):
+        refuse("to data in memory", encoding=encoding, decimal=decimal, sheet=sheet)
+    order = None if time_order is None else as_list("time_order", time_order)
+    reading = Reading(encoding, decimal, sheet)
+
+    if n is not None:
+        refuse("to covariance matrices", transform=transform, covariates=adjusted or None, samples=samples)
+        return _from_covariances(table, n, roles, reading, bool(center), order, date_format)
+    if samples is None:
+        source = _load(table, reading, roles)
+    else:
+        # `sheet` belongs to the matrix, if that is a file.
+        about = _load(samples, replace(reading, sheet=None) if _is_path(table) else reading, None)
+        source = join_samples(_load(table, reading, None), about, roles)
+    if not len(source.rows):
+        raise InputError("The table has no rows. Give one row a sample.")
+    grid = build_grid(source, roles, order, date_format)
+    return _from_samples(source, grid, roles, categorical, bool(center), transform)
 
 
-def _frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, pd.DataFrame):
-        return table.rename(columns=str)
-    return pd.DataFrame(np.asarray(table)).rename(columns=lambda j: f"x{j}")
+def _load(source: Any, reading: Reading, roles: Roles | None) -> Table:
+    """Without `roles`, the columns are not variables and there may be any number."""
+    if _is_path(source):
+        return read_file(source, reading, roles)
+    if roles is not None and is_groups(source):
+        return from_groups(source, roles)
+    return from_memory(source, roles or Roles(variables=()))
+
+
+def _from_samples(
+    table: Table, grid: Grid, roles: Roles, categorical: set[str], center: bool, transform: str | None
+) -> Dataset:
+    names, x = read_variables(table, roles)
+    covariates = read_covariates(table, roles.covariates, categorical)
+    labels = " or ".join(quote(name) for name in (roles.space, roles.time) if name)
+    kept = np.ones(len(x), bool)
+    for lacking, why in (
+        (grid.cell < 0, f"without a label in {labels}"),
+        (np.isnan(x).all(axis=1), "in which every variable is missing"),
+        (~covariates.known, f"with a missing covariate ({listing(roles.covariates)})"),
+    ):
+        rows = np.flatnonzero(lacking & kept)
+        kept &= ~lacking
+        if not kept.any():
+            raise InputError(f"No sample is left after leaving out the rows {why}. Fill them in.")
+        if len(rows):
+            table.notes.append(f"Left out {count(len(rows), 'row')} {why}: {table.where_all(rows)}.")
+
+    rows = np.flatnonzero(kept)
+    rows = rows[np.argsort(grid.cell[rows], kind="stable")]
+    members = np.split(rows, np.searchsorted(grid.cell[rows], np.arange(1, grid.size)))
+    if any(looks_like_covariance(x[cell]) for cell in members if len(cell) == len(names)):
+        table.notes.append(
+            "The table is square and symmetric, but its rows were taken as samples. If it is a covariance "
+            f"or correlation matrix, give its number of samples with {option('n')}."
+        )
+    apply_transform(transform, x, members, names, table)
+    cells = [summarise(x[cell], covariates.design(cell), center) for cell in members]
+    return _finish(cells, names, grid, table.notes)
+
+
+def _from_covariances(
+    source: Any,
+    n: Any,
+    roles: Roles,
+    reading: Reading,
+    center: bool,
+    time_order: Sequence[Any] | None,
+    date_format: str | None,
+) -> Dataset:
+    if is_groups(source):
+        sides = group_columns(source, roles)
+        columns = [pd.Series(side) for side in sides.values()]
+        keys = Table(list(sides), columns, pd.RangeIndex(len(source)), declared=frozenset(sides))
+        parts = {f"the covariance matrix of {quote(key)}": part for key, part in source.items()}
+        sizes = sample_sizes(n, list(source))
+    else:
+        refuse("to one covariance matrix; pass a dict {label: matrix}", space=roles.space, time=roles.time)
+        keys, parts, sizes = (
+            Table([], [], pd.RangeIndex(1)),
+            {"the covariance matrix": source},
+            sample_sizes(n, None),
+        )
+    grid = build_grid(keys, roles, time_order, date_format)
+    if (grid.cell < 0).any() or len(set(grid.cell)) < len(sizes):
+        raise InputError(
+            f"Some of the keys {listing(list(source))} are missing or alike. Give each matrix its own."
+        )
+
+    notes = keys.notes
+    tables = {what: _load(part, reading, roles) for what, part in parts.items()}
+    matrices = [read_matrix(table, what) for what, table in tables.items()]
+    notes += [note for table in tables.values() for note in table.notes]
+    if is_groups(source):
+        check_alignment(source, matrices)
+    names = choose_variables(matrices, roles)
+    cells = [empty_cell(len(names))] * grid.size
+    for cell, what, matrix, size in zip(grid.cell, parts, matrices, sizes, strict=True):
+        cells[cell] = covariance_cell(matrix, names, size, center, what, notes)
+    return _finish(cells, names, grid, notes)
+
+
+def _finish(cells: Sequence[Cell], names: Sequence[str], grid: Grid, notes: Sequence[str]) -> Dataset:
+    data = assemble(cells, names, grid.space, grid.time)
+    return replace(data, notes=(*notes, *review(data), *check_dependence(cells, data)))
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)

@@ -1,0 +1,73 @@
+"""Columns to adjust for, as a design matrix for any set of rows."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jggm._data.labels import levels
+from jggm._data.limits import MAX_TERMS
+from jggm._data.messages import option, quote
+from jggm._data.numbers import finite, holds_numbers, parse
+from jggm._data.table import Table
+from jggm._errors import InputError
+
+# Written as in a model formula.
+CATEGORICAL = re.compile(r"C\((.+)\)")
+NO_CATEGORY = frozenset({"NA", "N/A", "n/a", "NULL", "null", ".", "?"})
+
+
+class Covariates(NamedTuple):
+    numbers: list[Float[np.ndarray, " row"]]
+    categories: list[Int[np.ndarray, " row"]]
+    known: Bool[np.ndarray, " row"]
+
+    def design(self, rows: Int[np.ndarray, " sample"]) -> Float[np.ndarray, "sample term"]:
+        """One column a number, and one for each category among these rows. The cell finds the rank."""
+        blocks = [values[rows, None] for values in self.numbers]
+        blocks += [codes[rows, None] == np.unique(codes[rows]) for codes in self.categories]
+        return np.hstack([np.zeros((len(rows), 0)), *blocks])
+
+
+def split_terms(terms: Sequence[str]) -> tuple[tuple[str, ...], set[str]]:
+    """The columns that the terms name, and those that `C(...)` marks as categories."""
+    marked = {term: match[1].strip() for term in terms if (match := CATEGORICAL.fullmatch(term))}
+    return tuple(marked.get(term, term) for term in terms), set(marked.values())
+
+
+def read_covariates(table: Table, names: Sequence[str], categorical: Collection[str]) -> Covariates:
+    found = Covariates([], [], np.ones(len(table.rows), bool))
+    terms = 0
+    for name in names:
+        column = table.column(name)
+        if name not in categorical and holds_numbers(column, parsed := parse(column, table.decimal)):
+            values = finite(table, name, column, parsed)
+            found.numbers.append(values)
+            known, width = ~np.isnan(values), 1
+            distinct = np.unique(values[known])
+            if 3 <= len(distinct) <= 30 and distinct[0] in (0, 1) and (np.diff(distinct) == 1).all():
+                table.notes.append(
+                    f"Covariate {quote(name)} is adjusted for as a number. If its values are codes of "
+                    f"categories, write {quote(f'C({name})')}."
+                )
+        else:
+            codes, texts, _ = levels(table, name)
+            found.categories.append(codes)
+            known, width = codes >= 0, len(texts)
+            for text in sorted(NO_CATEGORY.intersection(texts)):
+                table.notes.append(
+                    f"{quote(text)} counts as a category of covariate {quote(name)}. "
+                    "If it means missing, make those fields empty to leave their rows out."
+                )
+        if not known.any():
+            raise InputError(f"Covariate {quote(name)} has no values. Remove it from {option('covariates')}.")
+        found.known[~known] = False
+        terms += width
+        if terms > MAX_TERMS:
+            raise InputError(
+                f"With {quote(name)} the covariates have {terms:,} terms, one a number or category; "
+                f"the limit is {MAX_TERMS:,}. If it names samples, remove it from {option('covariates')}."
+            )
+    return found
