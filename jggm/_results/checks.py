@@ -1,9 +1,11 @@
-"""Checks of the numbers and words that the methods of a fit take."""
+"""Checks of the numbers and words that the methods of a fit take, and their warnings."""
 
+import inspect
+import warnings
 from collections.abc import Sequence
 from numbers import Integral, Real
 
-from jggm._errors import InputError
+from jggm._errors import DataWarning, InputError
 
 
 def check_number(name: str, value: object, low: float, high: float, example: float) -> None:
@@ -21,3 +23,11 @@ def check_count(name: str, value: object) -> None:
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be {' or '.join(map(repr, choices))}; got {value!r}.")
+
+
+def warn_of_data(message: str) -> None:
+    """Warn at the user's own line, however deep the call."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("jggm.", "functools")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DataWarning, stacklevel=level)

@@ -84,10 +84,10 @@ def describe_problem(record: Record, table: pd.DataFrame) -> str | None:
         sentences.append(f"The run has not converged: {'; '.join(found)}. Treat the results as provisional.")
         sentences.append(
             f"Fit again with more warm-up and draws, such as warmup={max(4 * samples.warmup, 500)} and "
-            f"draws={max(4 * draws, 1000)}, or add draws with fit.extend."
+            f"draws={max(4 * draws, 1000)}, or continue this run with Fit.extend."
         )
     else:
-        sentences.append("The chains agree so far. Add draws with fit.extend, or fit again.")
+        sentences.append("The chains agree so far. Fit again, or continue this run with Fit.extend.")
     return " ".join(sentences)
 
 

@@ -1,29 +1,50 @@
-"""The result of a fit."""
+"""The result of a fit. Its methods are thin: each job has a module of its own."""
 
+from __future__ import annotations
+
+import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
-from jggm._results import diagnostics, inference_data, netcdf, tables
+from jggm._results import changes, diagnostics, exports, inference_data, netcdf, patterns, summary
 from jggm._results.atomic import PathLike
+from jggm._results.cells import Cells
+from jggm._results.checks import check_count
+from jggm._results.figures import Figures
+from jggm._results.precision import precision_matrices
 from jggm._results.record import Record, check_names
-from jggm._results.selection import select
+from jggm._results.selection import Rule, RuleOptions, Selection, select
+from jggm._results.tables import edge_table
 from jggm._runner.samples import Samples
 
+if TYPE_CHECKING:
+    import networkx as nx
 
-class Fit:
-    _record: Record
-    _extend: "Callable[[int], Fit] | None"
+
+class Fit(Figures):
+    """The posterior of every graph, as `jggm.fit` and `jggm.load` return it.
+
+    Arrays have one dimension for each group column, then `node` and `neighbor`. Methods name cells with a
+    dict from group column to label: `{"region": "MFC", "period": [3, 4]}`. A column that is left out
+    stands for all its labels.
+    """
+
+    _extend: Callable[[int], Fit] | None
+
+    def __init__(self) -> None:
+        raise TypeError("A Fit comes from jggm.fit or jggm.load.")
 
     @classmethod
     def _build(
-        cls, dataset: Dataset, samples: Samples, settings: dict, extend: "Callable[[int], Fit] | None" = None
-    ) -> "Fit":
+        cls, dataset: Dataset, samples: Samples, settings: dict, extend: Callable[[int], Fit] | None = None
+    ) -> Fit:
         check_names(dataset)
         fit = cls.__new__(cls)
         fit._record, fit._extend = Record(dataset, samples, settings), extend
@@ -31,25 +52,209 @@ class Fit:
 
     @cached_property
     def edge_prob(self) -> xr.DataArray:
+        """The posterior probability of each edge; 0 on the diagonal."""
         return self._record.square(self._record.prob, "edge_prob")
 
     @cached_property
+    def edge_prob_mcse(self) -> xr.DataArray:
+        """The Monte Carlo standard error of `edge_prob`, from the spread between chains."""
+        errors = [
+            diagnostics.prob_mcse(self._record, (cell, slice(None))) for cell in range(self._record.cells)
+        ]
+        return self._record.square(np.stack(errors), "edge_prob_mcse")
+
+    @cached_property
     def partial_corr(self) -> xr.DataArray:
+        """The posterior mean partial correlation, counting an absent edge as 0; 1 on the diagonal."""
         return self._record.square(self._record.samples.partial_corr, "partial_corr", diagonal=1)
 
-    def edges(self, **rule: Any) -> pd.DataFrame:
-        return tables.edge_table(self._record, select(self._record, rule).entries)
+    @cached_property
+    def partial_corr_sd(self) -> xr.DataArray:
+        """The posterior deviation of the partial correlation."""
+        return self._record.square(self._record.samples.partial_corr_sd, "partial_corr_sd")
+
+    @property
+    def n(self) -> xr.DataArray:
+        """The number of samples in each cell."""
+        return self._record.labelled(self._record.dataset.n.copy(), "n_samples")
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns that were taken as nodes."""
+        return self._record.dataset.variables
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was left out of the data, or looked wrong."""
+        return self._record.dataset.notes
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The model, prior, seed and other options of the run."""
+        return copy.deepcopy(self._record.settings)
+
+    def edges(
+        self,
+        *,
+        fdr: float | None = None,
+        threshold: float | None = None,
+        top: int | None = None,
+        criterion: str | None = None,
+        ridge: float = 0.0,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """The selected edges, most probable first, with their strength and its uncertainty.
+
+        An edge must pass every rule that is given. With none, the rule is `fdr=0.1`.
+
+        Args:
+            fdr: The longest list, over all cells together, whose expected share of false edges is at most this.
+            threshold: Edges of at least this probability. 0 lists every pair.
+            top: This many edges in each graph. Ties go to the stronger edge.
+            criterion: "bic" or "ebic": in each graph, the threshold at which that criterion is lowest.
+            ridge: For `criterion`, as in `precision`.
+            interval: The probability within `partial_corr_lower` and `partial_corr_upper`.
+        """
+        rule = RuleOptions(fdr=fdr, threshold=threshold, top=top, criterion=criterion, ridge=ridge)
+        return edge_table(self._record, select(self._record, rule).entries, interval)
+
+    def precision(
+        self,
+        *,
+        fdr: float | None = None,
+        threshold: float | None = None,
+        top: int | None = None,
+        criterion: str | None = None,
+        ridge: float = 0.0,
+    ) -> xr.DataArray:
+        """Each cell's maximum-likelihood precision matrix, with zeros off the edges selected as in `edges`.
+
+        It is in the units of the transformed data, and NaN where a cell has no evidence on a variable.
+        `ridge` is added to the diagonal of the cell's correlation matrix; any positive value makes the
+        estimate exist.
+
+        Raises:
+            InputError: If a cell has too few samples for its edges.
+        """
+        selection = Selection(self._record, Rule(fdr, threshold, top, criterion, ridge))
+        return precision_matrices(self._record, map(selection.pairs_of, range(self._record.cells)), ridge)
+
+    def bic_path(self, *, criterion: str = "bic", ridge: float = 0.0) -> pd.DataFrame:
+        """The "bic" or "ebic" of every graph that `edges(criterion=...)` tries, less that of the empty graph."""
+        path = select(self._record, {"criterion": criterion, "ridge": ridge}).path
+        cells = pd.DataFrame(self._record.cell_columns(path["cell"].to_numpy()), index=path.index)
+        return pd.concat([cells, path.drop(columns="cell")], axis=1)
+
+    def changes(
+        self,
+        a: Cells,
+        b: Cells,
+        *,
+        fdr: float = 0.1,
+        min_change: float = 0.1,
+        kind: str = "any",
+        threshold: float = 0.5,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """The edges that change from `a` to `b`, judged on joint draws of both.
+
+        `prob` is the probability that the partial correlation moves by more than `min_change` in the
+        direction of `difference`. An absent edge counts as 0. A set of cells has the mean partial correlation
+        of its cells, and has an edge if most of them do. Cells with no evidence on a pair do not count.
+
+        Args:
+            a, b: Two cells or sets of cells that do not overlap.
+            fdr: The expected share of false calls in the list.
+            min_change: The smallest difference in partial correlation that counts.
+            kind: "presence" counts only edges that appear or vanish, "strength" only those on both sides.
+                With `kind="presence", min_change=0`, an edge that appears counts however weak it is.
+            threshold: No call has a lower probability than this.
+            interval: The probability within `difference_lower` and `difference_upper`.
+        """
+        return changes.change_table(
+            self._record,
+            a,
+            b,
+            fdr=fdr,
+            min_change=min_change,
+            kind=kind,
+            threshold=threshold,
+            interval=interval,
+        )
+
+    def shared_edges(
+        self, within: Cells | None = None, *, fdr: float = 0.1, threshold: float = 0.5
+    ) -> pd.DataFrame:
+        """The edges that every cell has, among the cells `within` that have evidence on them."""
+        return patterns.shared_table(self._record, within, fdr, threshold)
+
+    def specific_edges(
+        self, within: Cells | None = None, *, by: str | None = None, fdr: float = 0.1, threshold: float = 0.5
+    ) -> pd.DataFrame:
+        """The edges that one group has and no other.
+
+        The groups are the labels of the column `by` (default: the space column, if there is one). A group
+        of several cells has an edge if most of them do.
+        """
+        return patterns.specific_table(self._record, by, within, fdr, threshold)
+
+    def switches(self, *, fdr: float = 0.1, threshold: float = 0.5) -> pd.DataFrame:
+        """The edges that appear or vanish over time in each region, and when.
+
+        `prob` is the probability of the switch. The time column holds the likeliest first period of the new
+        state, and `prob_timing` the probability that the switch falls exactly there. An edge has at most one
+        row for appearing and one for vanishing in a region.
+        """
+        return patterns.switch_table(self._record, fdr, threshold)
 
     def diagnostics(self) -> pd.DataFrame:
+        """Mean, deviation, R-hat and bulk ESS of the hyperparameters, log density and total edge count."""
+        return self._diagnostics.copy()
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
         return diagnostics.diagnostics_table(self._record)
 
     def to_arviz(self) -> Any:
+        """The kept draws as a `posterior` group: InferenceData on ArviZ 0.23, a DataTree on 1.x."""
         return inference_data.to_arviz(self._record)
 
+    def to_networkx(self, cell: Cells | None = None, **rule: Unpack[RuleOptions]) -> nx.Graph:
+        """One cell's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`."""
+        return exports.to_networkx(select(self._record, rule), cell)
+
+    def to_graphml(self, path: PathLike, within: Cells | None = None, **rule: Unpack[RuleOptions]) -> None:
+        """Write GraphML for Cytoscape or Gephi. Several cells give parallel edges that carry their labels."""
+        exports.write_graphml(select(self._record, rule), path, within)
+
+    def to_csv(self, path: PathLike, **rule: Unpack[RuleOptions]) -> None:
+        """Write `edges(**rule)`. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+        exports.write_csv(edge_table(self._record, select(self._record, rule).entries), path)
+
     def save(self, path: PathLike) -> None:
+        """Write a netCDF file for `jggm.load`. A file already there is replaced once the new one is whole."""
         netcdf.write(self._record, path)
 
-    def extend(self, draws: int) -> "Fit":
+    def extend(self, draws: int) -> Fit:
+        """A new fit that continues these chains for `draws` more draws each."""
+        check_count("draws", draws)
         if self._extend is None:
-            raise InputError("A loaded fit cannot be extended: give jggm.fit a checkpoint= instead.")
+            raise InputError(
+                "A loaded fit does not hold the state of its chains, so it cannot be extended. To continue a "
+                "run in another process, give jggm.fit a checkpoint= file, and call it again with more draws."
+            )
         return self._extend(draws)
+
+    @cached_property
+    def _summary(self) -> summary.Sections:
+        return summary.sections(Selection(self._record, Rule()), self._diagnostics)
+
+    def __repr__(self) -> str:
+        return summary.as_text(self._summary)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self._summary)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker process can hand a fit back. Like a saved one, it leaves the live chains behind.
+        return Fit._build, (self._record.dataset, self._record.samples, self._record.settings)

@@ -104,7 +104,7 @@ class Selection:
         return np.concatenate([np.zeros(0, dtype=np.intp), *entries])
 
 
-def select(record: Record, options: RuleOptions) -> Selection:
+def make_rule(options: RuleOptions) -> Rule:
     """For the methods that pass their keywords on, and fit no precision matrix of their own."""
     unknown = sorted(set(options) - set(RuleOptions.__annotations__))
     if unknown:
@@ -114,4 +114,8 @@ def select(record: Record, options: RuleOptions) -> Selection:
     rule = Rule(**options)
     if rule.ridge and rule.criterion is None:
         raise InputError("ridge has no effect on this selection. Leave it out, or add the criterion 'bic'.")
-    return Selection(record, rule)
+    return rule
+
+
+def select(record: Record, options: RuleOptions) -> Selection:
+    return Selection(record, make_rule(options))

@@ -1,0 +1,39 @@
+"""The folder of results: checked before any work is done, and never overwritten unasked."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from jggm._errors import InputError
+
+FIT = "fit.nc"
+TABLES = ("edges.csv", "edges.graphml", "summary.txt", "changes.csv")
+FIGURES = ("networks", "matrix", "edge", "bic", "changes")
+FIGURE_FORMATS = ("png", "pdf", "svg")
+REPORT = (*TABLES, *(f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_FORMATS))
+
+
+def check_folder(out: str, names: Iterable[str], overwrite: bool, inputs: Iterable[str | None]) -> Path:
+    """The folder, once it is sure that `names` can be written there. Nothing is created yet."""
+    if not out:
+        raise InputError("--out is empty. Give the name of a folder.")
+    folder = Path(out).expanduser()
+    nearest = next(place for place in (folder, *folder.parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise InputError(f"--out must be a folder, but {nearest} is a file. Choose another name.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"There is no permission to write in {nearest}. Choose another --out.")
+    sources = {Path(path).expanduser().resolve() for path in inputs if path}
+    taken = []
+    for path in (folder / name for name in names):
+        if path.resolve() in sources or path.is_dir():
+            raise InputError(
+                f"{path} is an input or a folder, and a result needs that name. Choose another --out."
+            )
+        if path.exists():
+            taken.append(path.name)
+    if taken and not overwrite:
+        raise InputError(
+            f"{folder} already holds {', '.join(taken)}. Choose another --out, or add --overwrite."
+        )
+    return folder

@@ -1,0 +1,104 @@
+"""The command's arguments. Nothing heavy is imported here, so that `--help` is instant."""
+
+import argparse
+from importlib import metadata
+from typing import Any, NoReturn
+
+from jggm._cli.inputs import _names as split_names
+from jggm._cli.inputs import add_input_arguments
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break as soon as another flag shares its start.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"jggm: error: {message}\nSee '{self.prog} --help'.\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = Parser(prog="jggm", description="Joint Bayesian graphical models for groups in space and time.")
+    parser.add_argument("--version", action="version", version=f"jggm {_version()}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", prog="jggm")
+
+    fit = commands.add_parser(
+        "fit",
+        usage="jggm fit FILE [--space COL] [--time COL] --out DIR [options]",
+        help="fit a table, and write the fit, its edges and figures",
+        description="Fit one graph for each group of a table. Writes fit.nc, edges.csv, edges.graphml, "
+        "summary.txt and figures.",
+    )
+    add_input_arguments(fit)
+    _add_sampling(fit)
+    _add_selection(fit)
+    _add_output(fit)
+
+    report = commands.add_parser(
+        "report",
+        usage="jggm report FIT --out DIR [options]",
+        help="select edges, compare groups and plot from a saved fit",
+        description="Write the tables and figures of a saved fit again, without sampling.",
+    )
+    report.add_argument("file", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    _add_selection(report)
+    _add_questions(report)
+    _add_output(report)
+    return parser
+
+
+def _version() -> str:
+    try:
+        return metadata.version("jggm")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _add_sampling(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sampling")
+    count: dict[str, Any] = {"type": int, "metavar": "N"}
+    group.add_argument("--model", choices=("default", "paper"), default="default", help="model and prior")
+    group.add_argument("--sampler", choices=("pair", "cholesky"), help="cholesky needs --model paper")
+    group.add_argument("--chains", **count, help="number of chains (default: 4)")
+    group.add_argument("--warmup", **count, help="sweeps that each chain discards first")
+    group.add_argument("--draws", **count, help="draws a chain (default: until the chains agree)")
+    group.add_argument("--thin", **count, help="sweeps from one draw to the next")
+    group.add_argument("--seed", **count, help="the same seed gives the same result (default: 0)")
+    group.add_argument("--dtype", choices=("float64", "float32"), help="default: float64")
+    group.add_argument("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
+
+
+def _add_selection(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("selecting edges (default: --fdr 0.1; an edge must pass every rule)")
+    group.add_argument("--fdr", type=float, metavar="RATE", help="expected share of false edges")
+    group.add_argument(
+        "--threshold", type=float, metavar="PROB", help="lowest probability; 0 lists all pairs"
+    )
+    group.add_argument("--top", type=int, metavar="K", help="the K most probable edges of each graph")
+    group.add_argument("--criterion", choices=("bic", "ebic"), help="each graph's best threshold")
+    group.add_argument("--ridge", type=float, default=0.0, metavar="X", help="for --criterion in small cells")
+
+
+def _add_questions(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("comparing and plotting")
+    names: dict[str, Any] = {"type": split_names}
+    group.add_argument(
+        "--compare",
+        **names,
+        nargs=2,
+        metavar=("A", "B"),
+        help="list and draw the changes from A to B, each such as region=MFC or region=MFC,period=3,4",
+    )
+    group.add_argument(
+        "--min-change", type=float, metavar="X", help="smallest change that counts (default: 0.1)"
+    )
+    group.add_argument("--kind", choices=("any", "presence", "strength"), help="which changes count")
+    group.add_argument("--edge", **names, metavar="A,B", help="edge of the heat map (default: most variable)")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", required=True, metavar="DIR", help="folder for the results; made if absent")
+    group.add_argument("--overwrite", action="store_true", help="replace results that are already there")
+    group.add_argument("--figures", choices=("png", "pdf", "svg", "none"), default="png", help="default: png")
+    group.add_argument("--quiet", action="store_true", help="print only warnings and errors")

@@ -1,0 +1,97 @@
+"""From the user's labels to cells and pairs."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jggm._data.dataset import Axis
+from jggm._errors import InputError
+from jggm._results.record import Record, label_texts
+
+# A group column's name to one label or several. A column that is left out stands for all its labels.
+Cells = Mapping[str, Any]
+
+
+def find_cells(record: Record, cells: Cells | None) -> Int[np.ndarray, " cell"]:
+    cells = {} if cells is None else cells
+    if not isinstance(cells, Mapping):
+        raise InputError(
+            f"Name cells with a dict from group column to label{_example(record)}; got {cells!r}."
+        )
+    for name in cells:
+        find_axis(record, name)
+    region, period = (
+        _places(axis, cells[axis.name]) if axis and axis.name in cells else np.arange(size)
+        for axis, size in zip((record.dataset.space, record.dataset.time), record.dataset.grid, strict=True)
+    )
+    return (region[:, None] * record.dataset.grid[1] + period).ravel()
+
+
+def find_cell(record: Record, cell: Cells | None) -> int:
+    found = find_cells(record, cell)
+    if len(found) > 1:
+        raise InputError(f"This takes one graph, not {len(found)}. Name its cell{_example(record)}.")
+    return int(found[0])
+
+
+def find_axis(record: Record, name: object) -> Axis:
+    for axis in record.axes:
+        if axis.name == name:
+            return axis
+    known = " or ".join(repr(axis.name) for axis in record.axes)
+    remedy = f"Use {known}." if known else "It has one graph: fit with space= or time= to get several."
+    raise InputError(f"The fit has no group column {name!r}. {remedy}")
+
+
+def find_pair(record: Record, node: str, neighbor: str) -> int:
+    variables = record.dataset.variables
+    for name in (node, neighbor):
+        if str(name) not in variables:
+            raise InputError(f"The fit has no variable {name!r}. Use one of {_listing(variables)}.")
+    first, second = sorted(variables.index(str(name)) for name in (node, neighbor))
+    if first == second:
+        raise InputError(f"An edge joins two different variables; got {node!r} twice.")
+    return int(record.pair(first, second))
+
+
+def describe_cells(cells: Cells) -> str:
+    """A set of cells as titles and messages name it."""
+    parts = [f"{name}={'+'.join(map(str, _as_list(labels)))}" for name, labels in cells.items()]
+    return ", ".join(parts) or "all cells"
+
+
+def _places(axis: Axis, labels: Any) -> Int[np.ndarray, " label"]:
+    # Labels also match as text, which is all that the command line can give.
+    known: dict[Any, int] = {text: place for place, text in enumerate(label_texts(axis))}
+    known |= {label: place for place, label in enumerate(pd.Index(axis.labels))}
+    places = set()
+    for label in _as_list(labels):
+        key = pd.Timestamp(label) if isinstance(label, date | np.datetime64) else label
+        place = known.get(key, known.get(str(key))) if pd.api.types.is_hashable(key) else None
+        if place is None:
+            raise InputError(
+                f"{axis.name!r} has no label {label!r}. Use one of {_listing(label_texts(axis))}."
+            )
+        places.add(place)
+    if not places:
+        raise InputError(f"The list of labels for {axis.name!r} is empty. Give at least one.")
+    return np.array(sorted(places))
+
+
+def _as_list(labels: Any) -> list[Any]:
+    if hasattr(labels, "__array__"):
+        values = np.atleast_1d(labels)
+        return list(values) if values.dtype.kind == "M" else values.tolist()
+    return list(labels) if pd.api.types.is_list_like(labels) else [labels]
+
+
+def _listing(names: Any, most: int = 20) -> str:
+    return ", ".join(map(repr, names[:most])) + (", ..." if len(names) > most else "")
+
+
+def _example(record: Record) -> str:
+    return f", such as { ({axis.name: label_texts(axis)[0] for axis in record.axes}) }"

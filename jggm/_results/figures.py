@@ -1,0 +1,82 @@
+"""The plotting methods of a fit. They load matplotlib when first called."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Unpack
+
+from jggm._results.cells import Cells
+from jggm._results.changes import ChangeOptions, change_table
+from jggm._results.record import Record
+from jggm._results.selection import RuleOptions, select
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jggm._results.plots.layout import Layout
+
+
+class Figures:
+    """Each method draws on `ax`, or on a new figure of a fitting size, and returns the axes."""
+
+    _record: Record
+
+    def plot_networks(
+        self,
+        within: Cells | None = None,
+        *,
+        layout: Layout = None,
+        ax: Axes | None = None,
+        **rule: Unpack[RuleOptions],
+    ) -> Axes:
+        """Draw each cell's network, all on one layout. Colour is the sign, and weight the probability.
+
+        Args:
+            within: The cells to draw, such as `{"period": [3, 4]}`. Default: all.
+            layout: "circle", "spring", or an (x, y) for each variable. Default: a circle up to 30 variables.
+            ax: Where to draw.
+            **rule: The selection, as in `edges`.
+        """
+        from jggm._results.plots.networks import plot_networks
+
+        return plot_networks(select(self._record, rule), within, layout, ax)
+
+    def plot_edge(
+        self, node: str, neighbor: str, *, value: str = "partial_corr", ax: Axes | None = None
+    ) -> Axes:
+        """Draw one edge over space and time as a heat map of its "partial_corr" or its "prob"."""
+        from jggm._results.plots.maps import plot_edge
+
+        return plot_edge(self._record, node, neighbor, value, ax)
+
+    def plot_matrix(self, cell: Cells | None = None, *, value: str = "prob", ax: Axes | None = None) -> Axes:
+        """Draw the "prob" or "partial_corr" of all pairs in one cell, or its mean over several."""
+        from jggm._results.plots.maps import plot_matrix
+
+        return plot_matrix(self._record, cell, value, ax)
+
+    def plot_changes(
+        self,
+        a: Cells,
+        b: Cells,
+        *,
+        layout: Layout = None,
+        ax: Axes | None = None,
+        **options: Unpack[ChangeOptions],
+    ) -> Axes:
+        """Draw the network of `changes(a, b, **options)`. Colour is the direction, and dashes the kind."""
+        from jggm._results.plots.difference import plot_changes
+
+        return plot_changes(self._record, change_table(self._record, a, b, **options), a, b, layout, ax)
+
+    def plot_bic(
+        self,
+        within: Cells | None = None,
+        *,
+        criterion: str = "bic",
+        ridge: float = 0.0,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `bic_path`, one line a cell, with a dot at the graph that is selected."""
+        from jggm._results.plots.path import plot_bic
+
+        return plot_bic(select(self._record, {"criterion": criterion, "ridge": ridge}), within, ax)

@@ -1,0 +1,51 @@
+"""The network of the edges that change."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from jggm._results.cells import Cells, describe_cells
+from jggm._results.plots import drawing, style
+from jggm._results.plots.layout import Layout, positions
+from jggm._results.record import Record
+
+
+def plot_changes(
+    record: Record, changes: pd.DataFrame, a: Cells, b: Cells, layout: Layout, ax: Axes | None
+) -> Axes:
+    first, second = (
+        pd.Index(record.dataset.variables).get_indexer(changes[end]) for end in ("node", "neighbor")
+    )
+    points = positions(record, layout, record.pair(first, second)) * [1, -1]
+    side = drawing.single_inches(record)
+    ax = style.axes_or_new(ax, side + 0.4, side + 1)
+    unit = float(style.size_in_points(ax).min())
+    ax.set(xlim=(-0.5, 0.5), ylim=(0.5, -0.5), xticks=[], yticks=[], aspect="equal")
+    style.remove_frame(ax)
+
+    involved = np.isin(np.arange(record.nodes), [first, second])
+    radius, width = drawing.named_radius(record, points, unit), drawing.line_width(record, unit)
+    nodes, size = radius * points, drawing.node_size(record, unit)
+    segments = np.stack([nodes[first], nodes[second]], axis=1)
+    kinds = changes["change"].where(changes["change"].isin(["appears", "vanishes"]), "changes strength")
+    legend = {"rises": drawing.legend_line(1, 1, width), "falls": drawing.legend_line(-1, 1, width)}
+    for kind, dashes in {
+        "appears": "-",
+        "vanishes": (0, (0.1, 1.8)),
+        "changes strength": (0, (3, 2)),
+    }.items():
+        rows = changes[kinds == kind]
+        lines = drawing.draw_edges(
+            ax, segments[kinds == kind], rows["difference"].to_numpy(), rows["prob"].to_numpy(), width
+        )
+        lines.set(linestyle=dashes, label=kind)
+        legend[kind] = drawing.legend_line(0, 1, width, linestyle=dashes)
+    drawing.draw_nodes(ax, nodes[involved], size, True)
+    ax.scatter(*nodes[~involved].T, s=(0.7 * size) ** 2, color=style.NO_DATA, linewidths=0, zorder=3)
+    shown = involved | (record.nodes <= 30)
+    if np.count_nonzero(shown) <= drawing.MOST_NAMES:
+        drawing.draw_names(ax, record, np.zeros(2), points, radius, unit, shown)
+    count = f"{len(changes)} change{'s' * (len(changes) != 1)}"
+    style.set_title(ax, f"{count} from {describe_cells(a)} to {describe_cells(b)}")
+    drawing.draw_legend(ax, legend, "Partial correlation")
+    return ax

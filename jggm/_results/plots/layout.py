@@ -1,0 +1,84 @@
+"""Where the nodes go. All the graphs of a figure share one layout, so that they can be compared."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from jggm._errors import InputError
+from jggm._results.record import Record
+
+Layout = str | Mapping[str, tuple[float, float]] | None
+LARGEST_CIRCLE = 30
+LARGEST_SPRING = 300
+
+
+def positions(record: Record, layout: Layout, pairs: Int[np.ndarray, " edge"]) -> Float[np.ndarray, "node 2"]:
+    """Points in [-1, 1]², for a figure that draws these pairs (with repeats)."""
+    if isinstance(layout, Mapping):
+        return _given(record, layout)
+    if layout is None:
+        layout = "circle" if record.nodes <= LARGEST_CIRCLE else "spring"
+    if not isinstance(layout, str) or layout not in ("circle", "spring"):
+        raise InputError(f"layout must be 'circle', 'spring' or a dict of positions by name; got {layout!r}.")
+    if layout == "circle" or not len(pairs):
+        return _circle(record.nodes)
+    weights = sparse.coo_array((np.ones(len(pairs)), record.ends(pairs)), shape=(record.nodes,) * 2).tocsr()
+    return _spring(weights + weights.T)
+
+
+def _circle(count: int) -> Float[np.ndarray, "node 2"]:
+    angle = 2 * np.pi * np.arange(count) / max(count, 1) - (np.pi / 2 if count == 2 else 0)
+    return np.column_stack([np.sin(angle), np.cos(angle)])
+
+
+def _given(record: Record, layout: Mapping[str, tuple[float, float]]) -> Float[np.ndarray, "node 2"]:
+    for name in record.dataset.variables:
+        point = np.asarray(layout.get(name, ()))
+        if point.shape != (2,) or point.dtype.kind not in "iuf" or not np.isfinite(point).all():
+            raise InputError(f"layout has no position for {name!r}. Give an (x, y) for every variable.")
+    points = np.array([layout[name] for name in record.dataset.variables], dtype=float)
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    return points / (np.abs(points).max() or 1)
+
+
+def _spring(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
+    """Linked nodes by their distances in the graph, and the others on a ring around them."""
+    linked = weights.sum(axis=0) > 0
+    points = np.empty((len(linked), 2))
+    points[~linked] = _circle(np.count_nonzero(~linked))
+    inner = _by_distance(weights[linked][:, linked])
+    points[linked] = inner * (1 if linked.all() else 0.88)
+    return points
+
+
+def _by_distance(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
+    import networkx as nx
+
+    count = weights.shape[0]
+    if count > LARGEST_SPRING:
+        # Too many for a force layout: a circle in an order that keeps the edges short.
+        return _circle(count)[np.argsort(csgraph.reverse_cuthill_mckee(weights, symmetric_mode=True))]
+    lengths = weights.copy()
+    lengths.data = 1 + 0.5 * (1 - weights.data / weights.data.max())
+    distance = csgraph.shortest_path(lengths, directed=False)
+    finite = np.isfinite(distance)
+    # The cap keeps long chains and separate components from squeezing the rest into a corner.
+    distance = np.minimum(distance, max(3.0, np.quantile(distance[finite], 0.9))) ** 0.8
+    start = nx.spring_layout(nx.from_scipy_sparse_array(weights), seed=0, weight=None)
+    targets = {node: dict(enumerate(row)) for node, row in enumerate(distance)}
+    found = nx.kamada_kawai_layout(nx.empty_graph(count), dist=targets, pos=start)
+    points = np.array([found[node] for node in range(count)])
+    return _spread_out(points / np.linalg.norm(points, axis=1).max())
+
+
+def _spread_out(points: Float[np.ndarray, "node 2"], rounds: int = 40) -> Float[np.ndarray, "node 2"]:
+    """Push apart nodes that are too close for their names to be read."""
+    room = min(0.5, 1.4 / np.sqrt(len(points)))
+    for _ in range(rounds):
+        offset = points[:, None] - points
+        distance = np.maximum(np.linalg.norm(offset, axis=2, keepdims=True), 1e-9)
+        points = points + 0.3 * (offset / distance * np.maximum(room - distance, 0)).sum(axis=1)
+    return points / np.linalg.norm(points, axis=1).max()

@@ -1,0 +1,159 @@
+"""A grid of networks. It is a few collections on one axes, since hundreds of axes are slow to draw."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float, Int
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+
+from jggm._data.dataset import Axis
+from jggm._errors import InputError
+from jggm._results.cells import Cells, find_cells
+from jggm._results.plots import drawing, style
+from jggm._results.plots.layout import Layout, positions
+from jggm._results.record import Record, label_texts
+from jggm._results.selection import Selection
+
+MOST_PANELS = 2500
+LARGEST_FIGURE = 20  # inches
+RADIUS = 0.41  # of a network, in a panel of side 1
+SQUARE = 0.48 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Panels of side 1, numbered along rows. The first row is on top, at y = 0."""
+
+    cells: Int[np.ndarray, " panel"]
+    rows: int
+    columns: int
+    crossed: bool  # Regions × periods, as against one list of cells, wrapped.
+
+    @classmethod
+    def of(cls, record: Record, cells: Int[np.ndarray, " panel"]) -> "Grid":
+        rows, columns = (len(np.unique(x)) for x in divmod(cells, record.dataset.grid[1]))
+        if min(rows, columns) > 1:
+            return cls(cells, rows, columns, True)
+        rows = 1 if len(cells) <= 4 else int(np.sqrt(len(cells)))
+        columns = -(-len(cells) // rows)
+        return cls(cells, -(-len(cells) // columns), columns, False)
+
+    @property
+    def pitch(self) -> float:
+        """From row to row. Wrapped panels need room for a name each."""
+        return 1.0 if self.crossed or len(self.cells) == 1 else 1.12
+
+    @property
+    def centres(self) -> Float[np.ndarray, "panel 2"]:
+        row, column = np.divmod(np.arange(len(self.cells)), self.columns)
+        return np.column_stack([column, row * self.pitch])
+
+
+def plot_networks(selection: Selection, within: Cells | None, layout: Layout, ax: Axes | None) -> Axes:
+    record = selection.record
+    grid = Grid.of(record, find_cells(record, within))
+    if len(grid.cells) > MOST_PANELS:
+        raise InputError(
+            f"{len(grid.cells):,} networks are too many for one figure. Choose some of the cells."
+        )
+    # Drawn in reverse, so that the surest edges lie on top.
+    cell, pair = np.divmod(selection.entries[::-1], record.pairs)
+    points = positions(record, layout, pair) * [1, -1]
+    cell, pair = (x[np.isin(cell, grid.cells)] for x in (cell, pair))
+
+    # Names go on every panel of a small grid. A large one gets a key at its side instead.
+    named = record.nodes <= drawing.MOST_NAMES
+    direct = named and (len(grid.cells) == 1 or (len(grid.cells) <= 12 and record.nodes <= 15))
+    key = 0.0 if direct or not named else _key_size(record, grid)
+    side = _panel_inches(record, grid, direct)
+    extent = np.array([grid.columns + key, grid.rows * grid.pitch])
+    side = min(side, LARGEST_FIGURE / extent.max())
+    ax = style.axes_or_new(ax, *np.maximum(side * extent + [0.7, 1.2], [5.5, 3]))
+    unit = float((style.size_in_points(ax) / extent).min())
+    ax.set(xlim=(-0.5, extent[0] - 0.5), ylim=(grid.rows * grid.pitch - grid.pitch + 0.5, 0.5 - grid.pitch))
+    ax.set_aspect("equal")
+
+    radius = drawing.named_radius(record, points, unit) if direct else RADIUS
+    nodes = grid.centres[:, None] + radius * points
+    _draw_panels(ax, record, grid)
+    panel, (first, second) = np.searchsorted(grid.cells, cell), record.ends(pair)
+    width = drawing.line_width(record, unit)
+    drawing.draw_edges(
+        ax,
+        np.stack([nodes[panel, first], nodes[panel, second]], axis=1),
+        record.samples.partial_corr[cell, pair],
+        record.prob[cell, pair],
+        width,
+    )
+    drawing.draw_nodes(
+        ax, nodes.reshape(-1, 2), drawing.node_size(record, unit), record.dataset.active[grid.cells].ravel()
+    )
+    for centre in grid.centres if direct else ():
+        drawing.draw_names(ax, record, centre, points, radius, unit)
+    if key:
+        centre = np.array([grid.columns - 0.5 + key / 2, 0.5 - grid.pitch + min(key, extent[1]) / 2])
+        radius = key * drawing.named_radius(record, points, key * unit)
+        drawing.draw_nodes(ax, centre + radius * points, drawing.node_size(record, key * unit), True)
+        drawing.draw_names(ax, record, centre, points, radius, unit)
+    _label_panels(ax, record, grid, unit)
+
+    legend = {"positive": drawing.legend_line(1, 1, width), "negative": drawing.legend_line(-1, 1, width)}
+    legend |= {f"probability {prob:g}": drawing.legend_line(0, prob, width) for prob in (1, 0.5)}
+    if not record.dataset.active[grid.cells].all():
+        legend["no data"] = Line2D([], [], ls="", marker="o", ms=4, mfc="white", mec=style.MUTED)
+    drawing.draw_legend(ax, legend, f"Edges: {selection.rule}")
+    return ax
+
+
+def _panel_inches(record: Record, grid: Grid, direct: bool) -> float:
+    if len(grid.cells) == 1:
+        return drawing.single_inches(record)
+    if direct:
+        return 2.9
+    return max(0.26 * np.sqrt(record.nodes) * (1 if record.nodes <= 30 else 1.5), 7 / grid.columns)
+
+
+def _key_size(record: Record, grid: Grid) -> float:
+    """The side of the key, in panels."""
+    wanted = max(2.3, 0.55 * np.sqrt(record.nodes)) / _panel_inches(record, grid, False)
+    return float(min(max(wanted, grid.columns / 5, 1), grid.rows * grid.pitch))
+
+
+def _draw_panels(ax: Axes, record: Record, grid: Grid) -> None:
+    if len(grid.cells) > 1:
+        sampled = record.dataset.active[grid.cells].any(axis=1)
+        faces = np.where(sampled, style.PANEL, "white").tolist()
+        squares = list(grid.centres[:, None] + SQUARE)
+        ax.add_collection(PolyCollection(squares, facecolors=faces, edgecolors=style.PANEL, lw=0.8, zorder=0))
+    style.remove_frame(ax)
+
+
+def _label_panels(ax: Axes, record: Record, grid: Grid, unit: float) -> None:
+    places = divmod(grid.cells, record.dataset.grid[1])
+    sides = [
+        (axis, x) for axis, x in zip((record.dataset.space, record.dataset.time), places, strict=True) if axis
+    ]
+    if grid.crossed:
+        for side, (axis, place) in zip("yx", sides, strict=True):
+            texts = label_texts(axis)
+            style.label_axis(ax, side, [texts[k] for k in np.unique(place)], axis.name, room=unit)
+        ax.xaxis.set(ticks_position="top", label_position="top")
+        ax.xaxis.label.set_x(grid.columns / 2 / np.ptp(ax.get_xlim()))
+        return
+    ax.set(xticks=[], yticks=[])
+    titles = [
+        [f"{axis.name} {text}" if _needs_name(axis) else text for text in label_texts(axis)]
+        for axis, _ in sides
+    ]
+    size = float(np.clip(unit / 14, 5, 11))
+    for panel, (x, y) in enumerate(grid.centres if sides else ()):
+        name = ", ".join(texts[place[panel]] for texts, (_, place) in zip(titles, sides, strict=True))
+        name = style.shorten(name, max(int(unit / (0.6 * size)), 8))
+        ax.text(x, y - 0.49, name, ha="center", va="bottom", fontsize=size, color=style.INK, **style.PLAIN)
+
+
+def _needs_name(axis: Axis) -> bool:
+    """A bare number does not say what it counts."""
+    return axis.labels.dtype.kind in "iuf"
