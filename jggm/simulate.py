@@ -47,10 +47,11 @@ class Simulation:
 
     @cached_property
     def partial_corr(self) -> xr.DataArray:
-        """The true partial correlations, with 0 on the diagonal."""
+        """The true partial correlations, with 1 on the diagonal, as in `fit.partial_corr`."""
         scale = np.diagonal(self.precision.values, axis1=-2, axis2=-1) ** -0.5
         values = -self.precision.values * (scale[..., :, None] * scale[..., None, :])
-        return self.precision.copy(data=np.where(self.edges.values, values, 0.0)).rename("partial_corr")
+        values = np.where(self.edges.values, values, np.eye(self.precision.sizes["node"]))
+        return self.precision.copy(data=values).rename("partial_corr")
 
 
 def single_graph(*, p: int = 100, n: int = 150, density: float = 0.05, seed: int = 0) -> Simulation:

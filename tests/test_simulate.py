@@ -78,7 +78,7 @@ def test_each_cell_follows_its_own_truth():
     for (region, period), rows in cells:
         estimate = np.linalg.inv(np.cov(rows.iloc[:, 2:].to_numpy().T))
         np.testing.assert_allclose(estimate, sim.precision.sel(region=region, period=period), atol=0.05)
-        partial = np.eye(5) - estimate / np.sqrt(np.outer(np.diag(estimate), np.diag(estimate)))
+        partial = 2 * np.eye(5) - estimate / np.sqrt(np.outer(np.diag(estimate), np.diag(estimate)))
         np.testing.assert_allclose(partial, sim.partial_corr.sel(region=region, period=period), atol=0.03)
 
 
