@@ -28,7 +28,7 @@ def complete_cell(
     n: int, df: int, root: Float[np.ndarray, "row node"], sd: Float[np.ndarray, " node"]
 ) -> Cell:
     """A cell with nothing to impute. Variables whose column of `root` is zero are not active."""
-    active = root.any(axis=0)
+    active = np.count_nonzero(root, axis=0) > 0
     return Cell(
         n, df, root, np.where(active, sd, 1.0), active, np.zeros(root.shape, bool), np.zeros((len(root), 0))
     )
@@ -53,7 +53,7 @@ def summarise(x: Float[np.ndarray, "sample node"], z: Float[np.ndarray, "sample 
         residual[:, (df > 0) & (sd == 0)] = 0
         sd = np.where(df > 0, sd, np.sqrt((residual**2).sum(axis=0) / np.maximum(raw_df, 1)))
     rank = basis.shape[1]
-    active = residual.any(axis=0)
+    active = np.count_nonzero(residual, axis=0) > 0
 
     # A row that the design fits exactly has no residual, whatever value were imputed.
     free = (basis**2).sum(axis=1) < 1 - 1e-9
@@ -101,7 +101,7 @@ def assemble(
 
 def _compress(rows: Float[np.ndarray, "sample column"]) -> Float[np.ndarray, "row column"]:
     # Householder QR is accurate column by column, whatever their units. A Gram matrix is never formed.
-    return np.linalg.qr(rows, mode="r") if rows.shape[0] > rows.shape[1] else rows
+    return np.asarray(np.linalg.qr(rows, mode="r")) if rows.shape[0] > rows.shape[1] else rows
 
 
 def _span(z: Float[np.ndarray, "sample term"], center: bool) -> Float[np.ndarray, "sample design"]:

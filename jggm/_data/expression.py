@@ -58,13 +58,7 @@ def _sample_rows(matrix: Table, sheet: Table) -> dict[str, int]:
     """Each sample's row of the sheet, by the sheet's column that names the most columns of the matrix."""
     names = set(matrix.names) - {""}
     keys = [row_names(column) for column in sheet.columns]
-    # A DataFrame's default index matches the default names of another by accident only.
-    hits = [
-        0
-        if not name and isinstance(sheet.rows, pd.RangeIndex) and sheet.aside
-        else len(names.intersection(key))
-        for name, key in zip(sheet.names, keys, strict=True)
-    ]
+    hits = [0 if _only_counts(sheet, k) else len(names.intersection(key)) for k, key in enumerate(keys)]
     if max(hits) == 0:
         raise InputError(
             f"No column of the sample sheet holds the matrix's column names ({listing(matrix.names[1:])}). "
@@ -87,9 +81,7 @@ def _sample_rows(matrix: Table, sheet: Table) -> dict[str, int]:
 
 def _gene_column(matrix: Table, samples: set[str], roles: Roles) -> int:
     """The column that names the variables: the one with those asked for, else the first of text."""
-    counted = isinstance(matrix.rows, pd.RangeIndex)
-    others = [k for k, name in enumerate(matrix.names) if name not in samples]
-    others = [k for k in others if not (counted and matrix.names[k] == "" and "" in matrix.aside)]
+    others = [k for k, name in enumerate(matrix.names) if name not in samples and not _only_counts(matrix, k)]
 
     def merit(k: int) -> tuple[int, bool, bool]:
         column = matrix.columns[k]
@@ -103,6 +95,12 @@ def _gene_column(matrix: Table, samples: set[str], roles: Roles) -> int:
             "The matrix does not name its rows. Put the variables' names in its first column or index."
         )
     return best
+
+
+def _only_counts(table: Table, k: int) -> bool:
+    """Whether a column is a DataFrame's default index, which names nothing."""
+    is_index = table.names[k] == "" and "" in table.aside
+    return is_index and np.array_equal(table.columns[k], np.arange(len(table.rows)))
 
 
 def _gene_rows(genes: list[str], sheet: Table, roles: Roles) -> np.ndarray:

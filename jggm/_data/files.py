@@ -1,27 +1,25 @@
 """Open a file by what it holds, not by what it is called."""
 
 import bz2
-import datetime
 import gzip
 import io
 import lzma
 import os
-import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from jggm._data.delimited import read_records
-from jggm._data.layout import Record, tabulate
+from jggm._data.layout import tabulate
 from jggm._data.memory import from_memory
-from jggm._data.messages import listing, option, quote
-from jggm._data.table import Roles, Table, unknown
+from jggm._data.messages import damaged, listing, option
+from jggm._data.table import Roles, Table
+from jggm._data.workbook import read_worksheet
 from jggm._errors import InputError
 
-COMPRESSED = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+COMPRESSED = {b"\x1f\x8b": gzip, b"\xfd7zXZ": lzma} | {b"BZh%d1AY" % level: bz2 for level in range(1, 10)}
 UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"\x89HDF": "an HDF5 or netCDF file. Open it with anndata or xarray, and pass that object to jggm.fit",
@@ -47,7 +45,7 @@ def read_file(path: str | os.PathLike[str], reading: Reading, roles: Roles | Non
             raise InputError(f"{name} is {what}.")
     notes: list[str] = []
     if data.startswith(b"PK\x03\x04"):
-        records = iter(_worksheet(data, name, reading.sheet, notes))
+        records = read_worksheet(data, name, reading.sheet, roles.others if roles else (), notes)
         table = tabulate(records, name, None, reading.decimal, roles)
     elif reading.sheet is not None:
         raise InputError(f"{name} is not an Excel workbook, so it has no sheets. Remove {option('sheet')}.")
@@ -92,12 +90,8 @@ def _contents(path: str | os.PathLike[str], name: str) -> bytes:
         lzma.LZMAError,
         zipfile.BadZipFile,
     ) as error:
-        raise _damaged(name, error) from error
+        raise InputError(damaged(name, error)) from error
     return data
-
-
-def _damaged(name: str, error: Exception) -> InputError:
-    return InputError(f"{name} is damaged or cut short ({error}). Download or export it again.")
 
 
 def _parquet(data: bytes, name: str) -> Any:
@@ -107,38 +101,4 @@ def _parquet(data: bytes, name: str) -> Any:
     try:
         return pq.ParquetFile(pa.BufferReader(data)).read().to_pandas()
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise _damaged(name, error) from error
-
-
-def _worksheet(data: bytes, name: str, sheet: str | None, notes: list[str]) -> Iterator[Record]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles and extensions, not values.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        for page in book.worksheets:
-            page.reset_dimensions()  # Some programs record a wrong extent, which would cut the table short.
-        filled = [page.title for page in book.worksheets if any(map(any, page.values))]
-        if sheet is not None and sheet not in book.sheetnames:
-            raise unknown("sheet", sheet, book.sheetnames)
-        if sheet is None and len(filled) > 1:
-            notes.append(
-                f"Read sheet {quote(filled[0])} of {name}, not {listing(filled[1:])}. "
-                f"Choose with {option('sheet')}."
-            )
-        page = book[sheet or (filled or book.sheetnames)[0]]
-        for number, row in enumerate(page.values, start=1):
-            fields = [_field(value) for value in row]
-            if any(fields):
-                yield number, fields
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its ZIP and XML readers raise.
-        raise _damaged(name, error) from error
-
-
-def _field(value: Any) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat().removesuffix("T00:00:00")
-    return "" if value is None else str(value).strip()
+        raise InputError(damaged(name, error)) from error

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jggm._data.labels import levels
 from jggm._data.limits import check_cells
 from jggm._data.memory import as_frame, column_names, default_names, from_memory, is_instance
 from jggm._data.messages import listing, quote
-from jggm._data.table import Roles, Table, clean
+from jggm._data.table import Roles, Table
 from jggm._errors import InputError
 
 DEFAULT_GROUP = "group"
@@ -29,9 +30,15 @@ def group_columns(groups: Mapping[Any, Any], roles: Roles) -> dict[str, pd.Categ
         raise InputError("The dict of groups is empty. Give one table for each group.")
     keys = [key if isinstance(key, tuple) else (key,) for key in groups]
     names = [name for name in (roles.space, roles.time) if name] or [DEFAULT_GROUP]
-    if len(names) == 2:  # The tables may bring one of the two themselves.
-        own = list(map(clean, getattr(next(iter(groups.values())), "columns", ())))
-        names = [name for name in names if name not in own]
+    if len(names) == 2 and len(keys[0]) == 1:
+        # The tables bring one of the two themselves. The keys stand for the one that varies less in them.
+        tables = [from_memory(source, roles) for source in groups.values()]
+        spread = {
+            name: max(len(levels(table, name).texts) if name in table.places else 0 for table in tables)
+            for name in names
+        }
+        if any(spread.values()):
+            names = [min(names, key=spread.__getitem__)]
     if any(len(key) != len(names) for key in keys):
         raise InputError(
             f"The keys {listing(list(groups))} do not fit space={roles.space!r} and time={roles.time!r}. Use "
@@ -80,7 +87,6 @@ def from_groups(groups: Mapping[Any, Any], roles: Roles) -> Table:
         [*table.names, *labels],
         [*table.columns, *(pd.Series(side.take(group)) for side in labels.values())],
         pd.MultiIndex.from_arrays([np.array([str(key) for key in groups], object)[group], within]),
-        "(group, row)",
         aside=table.aside,
         declared=frozenset(labels),
     )

@@ -44,7 +44,7 @@ def tabulate(
         raise InputError(
             f"{name} has no data below its header in {word} {head[at][0]}. Add one {word} a sample."
         )
-    if roles is not None and _ends_in_total(columns):
+    if roles is not None and _ends_in_total(columns, names):
         notes.append(f"Left out {word} {lines.pop()} of {name}, which is labelled as a total or a mean.")
         columns = [column[:-1] for column in columns]
     if skipped:
@@ -183,10 +183,11 @@ def _columns(body: Iterator[Record], width: int) -> tuple[list[int], list[pa.Chu
     ]
 
 
-def _ends_in_total(columns: list[pa.ChunkedArray]) -> bool:
+def _ends_in_total(columns: list[pa.ChunkedArray], names: list[str]) -> bool:
     return any(
         len(column) > 2
         and TOTAL.fullmatch(column[-1].as_py())
+        and column[-1].as_py() not in names  # The last row of a covariance matrix names a variable.
         and pc.sum(pc.equal(column, column[-1])).as_py() == 1
         for column in columns[:3]
     )

@@ -12,10 +12,16 @@ def quote(value: Any) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listing(items: Sequence[Any], *, quoted: bool = True, separator: str = ", ") -> str:
-    """The first few items, and how many more there are."""
+def listing(items: Sequence[Any], *, quoted: bool = True, separator: str = ", ", total: int = 0) -> str:
+    """The first few items, and how many more there are (of `total`, if only the first are given)."""
+    more = max(total, len(items)) - SHOWN
     shown = separator.join(quote(item) if quoted else str(item) for item in items[:SHOWN])
-    return shown if len(items) <= SHOWN else f"{shown} and {len(items) - SHOWN:,} more"
+    return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def printable(text: str) -> str:
+    """Text that stays on one line and cannot steer a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def count(number: int, noun: str) -> str:
@@ -25,3 +31,7 @@ def count(number: int, noun: str) -> str:
 def option(name: str) -> str:
     """An option as both Python and the command spell it."""
     return f"{name}= (--{name.replace('_', '-')})"
+
+
+def damaged(file: str, error: Exception) -> str:
+    return f"{file} is damaged or cut short ({error}). Download or export it again."

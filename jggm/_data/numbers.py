@@ -99,8 +99,11 @@ def finite(table: Table, name: str, column: Column, parsed: Parsed) -> Float[np.
             f"{found}, which is not a number{f' (nor are {more:,} more of its values)' if more else ''}. "
             f"Correct it, make it empty if it is missing, or leave the column out with {option('exclude')}."
         )
-    # Squares of larger numbers overflow.
-    huge = np.abs(parsed.values) > 1e100
+    # Beyond these sizes, squares overflow or vanish.
+    size = np.abs(parsed.values)
+    if 0 < np.fmax.reduce(size, initial=0) < 1e-100:
+        raise InputError(f"The values of column {quote(name)} are too small (below 1e-100). Rescale them.")
+    huge = size > 1e100
     if huge.any():
         row = int(huge.argmax())
         value = parsed.values[row]

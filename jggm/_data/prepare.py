@@ -18,7 +18,7 @@ from jggm._data.files import Reading, read_file
 from jggm._data.groups import DEFAULT_GROUP, check_alignment, from_groups, group_columns, is_groups
 from jggm._data.labels import Grid, build_grid
 from jggm._data.memory import from_memory
-from jggm._data.messages import count, listing, option, quote
+from jggm._data.messages import count, listing, option, printable, quote
 from jggm._data.options import as_list, check_choice, check_roles, name_list, one_name, refuse
 from jggm._data.review import looks_like_covariance, review
 from jggm._data.table import Roles, Table
@@ -192,7 +192,8 @@ def _from_covariances(
 
 def _finish(cells: Sequence[Cell], names: Sequence[str], grid: Grid, notes: Sequence[str]) -> Dataset:
     data = assemble(cells, names, grid.space, grid.time)
-    return replace(data, notes=(*notes, *review(data), *check_dependence(cells, data)))
+    notes = [*notes, *review(data), *check_dependence(cells, data)]
+    return replace(data, notes=tuple(map(printable, notes)))
 
 
 def _is_path(source: Any) -> bool:

@@ -31,10 +31,9 @@ def review(data: Dataset) -> list[str]:
     partly = np.flatnonzero(idle.any(axis=0) & ~never)
     if len(partly):
         places = [f"{quote(data.variables[j])} in {_first_cell(data, idle[:, j])}" for j in partly[:SHOWN]]
-        places += [""] * (len(partly) - len(places))
         notes.append(
             "A variable gives no evidence in a cell where it is absent or constant: "
-            f"{listing(places, quoted=False, separator='; ')}."
+            f"{listing(places, quoted=False, separator='; ', total=len(partly))}."
         )
     if data.missing is not None:
         gaps = data.missing.sum(axis=(0, 1))
@@ -62,9 +61,7 @@ def _first_cell(data: Dataset, chosen: np.ndarray) -> str:
 
 def _why_no_evidence(data: Dataset) -> str:
     if data.df.any():
-        idle = [
-            name for name, active in zip(data.variables, data.active.any(axis=0), strict=True) if not active
-        ]
+        idle = [data.variables[j] for j in np.flatnonzero(~data.active.any(axis=0))]
         return (
             f"No cell has two variables that vary{f': {listing(idle)} never do' if idle else ''}. "
             "Check the variables, and that the covariates do not include them."

@@ -51,7 +51,7 @@ class Table:
     """Named columns, and what a message needs to point at a row.
 
     Attributes:
-        rows: What the user calls each row: its line in a file, or its index label.
+        rows: What the user calls each row: its line in a file, its index label, or (group, position).
         row_word: "line", "row" or "sample".
         aside: Columns that can be asked for but are never variables by default, such as an index.
         declared: Categorical columns in which even a category without rows is a group.
@@ -90,6 +90,8 @@ class Table:
     def where(self, row: int) -> str:
         """A row as messages name it, such as `line 12`."""
         label = self.rows[row]
+        if isinstance(label, tuple):
+            return f"{self.row_word} {label[1]} of group {quote(label[0])}"
         return f"{self.row_word} {quote(label) if isinstance(label, str) else label}"
 
     def where_all(self, rows: np.ndarray) -> str:
@@ -97,6 +99,8 @@ class Table:
         if len(rows) == 1:
             return self.where(rows[0])
         labels = self.rows[rows]
+        if labels.nlevels > 1:
+            return listing([self.where(row) for row in rows[:SHOWN]], quoted=False, total=len(rows))
         if labels.dtype.kind not in "iu":
             return f"{self.row_word}s {listing(labels)}"
         numbers = labels.to_numpy()

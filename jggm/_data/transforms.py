@@ -29,7 +29,7 @@ def apply_transform(
         pooled = len(sizes) > 1 and np.median(sizes) < RANKED_ALONE
         if pooled:
             table.notes.append(
-                f"Most cells have fewer than {RANKED_ALONE} samples, so ranks were taken over the whole table."
+                f"The median cell has under {RANKED_ALONE} samples, so ranks were taken over all rows."
             )
         for cell in [rows] if pooled else members:
             x[cell] = _normal_scores(x[cell])
@@ -41,7 +41,7 @@ def apply_transform(
             remedy = (
                 "Use transform='log1p', which allows zeros"
                 if np.nanmin(values) == 0
-                else "The data have negative values and may be logarithms already. Use no transform, or 'rank'"
+                else "Data with negative values may be logarithms already. Use no transform, or 'rank'"
             )
             raise InputError(
                 f"Cannot take the {transform} of {values[row, j]:g} in column {quote(names[j])}, "

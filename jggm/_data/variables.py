@@ -12,8 +12,8 @@ from jggm._data.table import UNNAMED, Roles, Table
 from jggm._errors import InputError
 
 IDENTIFIER = re.compile(
-    r"(?i:(.*[ _.])?(id|idx|index|no|nr|num|number)|#|sample|subject|patient|donor|participant|animal|mouse|row|obs"
-    r"|replicate|rep|batch|plate|run|level_\d)|.*[a-z](Id|ID)"
+    r"(?i:(.*[ _.])?(id|idx|index|nr|number)|.+[ _.]no|#|sample|subject|patient|donor|participant"
+    r"|animal|mouse|row|obs|replicate|rep|batch|plate|run|level_\d)|.*[a-z](Id|ID)|No\.?"
 )
 GROUPING = re.compile(
     r"(?i:group|cluster|class|label|condition|region|site|period|time|timepoint|visit|year|month|week|day|hour)"

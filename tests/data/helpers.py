@@ -1,0 +1,43 @@
+import numpy as np
+import pandas as pd
+
+
+def samples(n=6, seed=0):
+    """Two regions by two periods, three variables, with values that any file format keeps exactly."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.normal(5, 2, (4 * n, 3)).round(2), columns=["a", "b", "c"])
+    frame.insert(0, "period", np.tile(np.repeat([1, 2], n), 2))
+    frame.insert(0, "region", np.repeat(["Genève", "Zürich"], 2 * n))
+    return frame
+
+
+def noise(n, p, seed=0):
+    return pd.DataFrame(np.random.default_rng(seed).normal(size=(n, p))).add_prefix("v")
+
+
+def gram(data):
+    return data.root.transpose(0, 2, 1) @ data.root
+
+
+def scatter(x):
+    x = np.asarray(x, float)
+    return (x - x.mean(axis=0)).T @ (x - x.mean(axis=0))
+
+
+def assert_holds(data, frame):
+    """`data` is the frame from `samples`, by a computation that shares no code with `prepare`."""
+    cells = [cell[["a", "b", "c"]] for _, cell in frame.groupby(["region", "period"])]
+    assert data.variables == ("a", "b", "c")
+    assert data.space.labels.tolist() == ["Genève", "Zürich"]
+    assert data.time.labels.tolist() == [1, 2]
+    assert data.n.tolist() == [len(cell) for cell in cells]
+    assert data.df.tolist() == [len(cell) - 1 for cell in cells]
+    np.testing.assert_allclose(gram(data), [scatter(cell) for cell in cells], rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(data.sd, [cell.std() for cell in cells], rtol=1e-9)
+
+
+def note(data, *words):
+    """The one note that has all these words."""
+    found = [text for text in data.notes if all(word in text for word in words)]
+    assert len(found) == 1, data.notes
+    return found[0]
