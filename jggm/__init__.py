@@ -1,1 +1,55 @@
 """Joint Bayesian Gaussian graphical models for groups laid out in space and time."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jggm._errors import ConvergenceWarning, DataWarning, InputError
+
+if TYPE_CHECKING:
+    from jggm import blocks, numpyro, simulate
+    from jggm._core.models import Neighborhood, PartialCorrelation
+    from jggm._core.priors import MRF, Bernoulli
+    from jggm._fit import fit
+    from jggm._results.fit import Fit
+    from jggm._results.storage import load
+
+__all__ = [
+    "MRF",
+    "Bernoulli",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "InputError",
+    "Neighborhood",
+    "PartialCorrelation",
+    "blocks",
+    "fit",
+    "load",
+    "numpyro",
+    "simulate",
+]
+
+# Names load on first use, so that the JAX blocks bring in no pandas and `jggm --help` no JAX.
+_HOMES = {
+    "MRF": "_core.priors",
+    "Bernoulli": "_core.priors",
+    "Neighborhood": "_core.models",
+    "PartialCorrelation": "_core.models",
+    "Fit": "_results.fit",
+    "fit": "_fit",
+    "load": "_results.storage",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"jggm.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"jggm.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("jggm")
+    raise AttributeError(f"module 'jggm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -28,7 +28,8 @@ class Samples:
     """Running sums and kept draws.
 
     Attributes:
-        edge_prob: Each chain's mean over all its sweeps after warm-up.
+        edge_prob: Each chain's mean over all its sweeps after warm-up. NaN, like the partial
+            correlations, in a cell that the paper's prior leaves out; its snapshots are zero.
         partial_corr, partial_corr_sd: Posterior mean and deviation, counting absent edges as zero.
         snapshots: A bounded number of evenly spaced joint draws of every graph.
         scalars: `log_density`, and those of `eta1`, `eta_space`, `eta_time`, `slab` and

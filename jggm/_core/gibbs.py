@@ -1,0 +1,85 @@
+"""One sweep of a model under a graph prior: the single path that every fit takes."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jggm._core import noise
+from jggm._core.graph_prior import GraphPrior, field_at, graph_log_likelihood
+from jggm._core.hyper import Progress, constrain, init_walker, update_walker
+from jggm._core.neighborhood import NeighborhoodKernel
+from jggm._core.partial_correlation import PartialCorrelationKernel
+from jggm._core.state import State
+
+
+class Posterior(NamedTuple):
+    """A model and a prior, bound to data."""
+
+    model: NeighborhoodKernel | PartialCorrelationKernel
+    prior: GraphPrior
+
+
+def init(key: PRNGKeyArray, posterior: Posterior) -> State:
+    """A random start: sparse graphs of a random density, with weak random couplings."""
+    model, prior = posterior
+    keys, data = jax.random.split(key, 3), model.data
+    rounds, lanes = prior.pairs.free.shape
+    regions = len(prior.weights.member)
+    density, space, time = noise.uniform(keys[0], (3,), data.root.dtype)
+    density = jnp.minimum(10**density / model.schedule.nodes, 0.1 + 0.4 * density)
+    start = {
+        "eta1": jax.scipy.special.logit(density),
+        "eta_space": (0.2 + 1.3 * space) / regions,
+        "eta_time": 0.1 + 0.7 * time,
+    }
+    edge = (
+        noise.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype) < density
+    )
+    edge = jnp.where(prior.pairs.free[:, None, None], edge, prior.pairs.forced[:, None, None])
+    state = State(
+        edge=edge.astype(jnp.int8),
+        coef=jnp.zeros(()),
+        shared=None,
+        precision=jnp.ones(data.active.shape, data.root.dtype),
+        root=None if data.missing is None else data.root,
+        field=init_walker(prior.hypers, start, rounds * lanes),
+        slab=None,
+        rescale=None,
+    )
+    return model.init(keys[2], state)
+
+
+def hypers(posterior: Posterior, state: State) -> dict[str, Array]:
+    """Every hyperparameter's value, learned or fixed."""
+    return constrain(posterior.prior.hypers, state.field.position)[0] | posterior.model.hypers(state)
+
+
+def sweep(
+    key: PRNGKeyArray, posterior: Posterior, state: State, progress: Progress = None
+) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
+    """Update everything once. Also gives the edges' conditional probabilities, and the residuals."""
+    model, prior = posterior
+    keys = jax.random.split(key)
+    field = field_at(prior, hypers(posterior, state), model.data.root.dtype)
+    state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress)
+    log_likelihood = graph_log_likelihood(prior, state.edge != 0)
+
+    def log_posterior(position: Array) -> Array:
+        values, log_prior = constrain(prior.hypers, position)
+        return log_prior + log_likelihood(values)
+
+    # A step on the exact likelihood costs nothing that grows with the number of variables.
+    steps = 10 if prior.normalizer == "exact" else 3
+    walker = update_walker(keys[1], state.field, log_posterior, progress, steps=steps)
+    return state._replace(field=walker), prob, residual
+
+
+def log_density(
+    posterior: Posterior, state: State, residual: Float[Array, "cell padded row"]
+) -> Float[Array, ""]:
+    """The log posterior density up to a constant, given the state's residuals."""
+    values, log_prior = constrain(posterior.prior.hypers, state.field.position)
+    graphs = graph_log_likelihood(posterior.prior, state.edge != 0)(values)
+    return posterior.model.log_density(state, residual) + graphs + log_prior

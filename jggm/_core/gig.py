@@ -1,0 +1,43 @@
+"""Updates of the noise precisions, whose conditionals are generalised inverse Gaussian."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jggm._core import noise
+
+_TRIES = 3
+
+
+def update_gig(
+    key: PRNGKeyArray,
+    value: Float[Array, "*shape"],
+    shape: Float[Array, "#*shape"],
+    rate: Float[Array, "#*shape"],
+    inverse_rate: Float[Array, "#*shape"] | float,
+) -> Float[Array, "*shape"]:
+    """Update independent variables with density ∝ x^(shape − 1) exp(−rate × x − inverse_rate / x).
+
+    Metropolis steps on log x propose from a Student t with two degrees of freedom, fitted at the
+    mode. Each accepts about 80%, so the result is nearly an independent draw, at a fixed cost and
+    several times faster than a rejection sampler.
+    """
+    curvature = jnp.sqrt(shape**2 + 4 * rate * inverse_rate)
+    mode = (shape + curvature) / (2 * rate)
+    spread = 0.85 / jnp.sqrt(curvature)
+
+    def log_weight(t: Array) -> Array:
+        step = spread * t
+        # The terms linear in the step cancel at the mode, and are left out to keep precision.
+        target = -rate * mode * (jnp.expm1(step) - step) - inverse_rate / mode * (jnp.expm1(-step) + step)
+        return target + 1.5 * jnp.log(2 + t**2)
+
+    u, accept = noise.uniform(key, (2, _TRIES, *value.shape), value.dtype)
+    tries = (2 * u - 1) / jnp.sqrt(2 * u * (1 - u))
+    # An overflow far in a tail gives NaN, which rejects a proposal and abandons a current value.
+    weights, bars = log_weight(tries), jnp.log(accept)
+    weight = jnp.nan_to_num(log_weight(jnp.log(value / mode) / spread), nan=-jnp.inf)
+    for k in range(_TRIES):
+        moved = bars[k] < weights[k] - weight
+        value = jnp.where(moved, mode * jnp.exp(spread * tries[k]), value)
+        weight = jnp.where(moved, weights[k], weight)
+    return value

@@ -1,0 +1,71 @@
+"""Checks and descriptions of the arguments of models and priors."""
+
+import dataclasses
+import math
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpyro.distributions import Distribution, biject_to
+
+from jggm._errors import InputError
+
+# A number fixes a hyperparameter, a NumPyro distribution is its prior, and None takes the default prior.
+Hyper: TypeAlias = float | Distribution | None
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+) -> None:
+    """`value` must be a finite number between the bounds. It may equal `low` if `closed`."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if number and (low < float(value) < high or (closed and value == low)):
+        return
+    lower = f" {'of at least' if closed else 'above'} {low:g}" if low > -math.inf else ""
+    upper = f" and below {high:g}" if high < math.inf else ""
+    raise InputError(f"{name}={value!r} is not possible. Give a finite number{lower}{upper}.")
+
+
+def check_hyper(name: str, value: Hyper, low: float = -math.inf, *, closed: bool = False) -> None:
+    if not isinstance(value, Distribution):
+        if value is not None:
+            check_number(name, value, low, closed=closed)
+        return
+    try:
+        biject_to(value.support)
+        usable = value.shape() == ()
+    except NotImplementedError:
+        usable = False
+    if not usable:
+        raise InputError(
+            f"The prior of {name} must be a continuous distribution of one number, not {describe(value)}."
+        )
+    bound = getattr(value.support, "lower_bound", -math.inf)
+    if isinstance(bound, Real | np.ndarray) and bound < low:
+        raise InputError(
+            f"The prior of {name}, {describe(value)}, allows values below {low:g}. Truncate it there."
+        )
+
+
+def check_choice(name: str, value: Any, choices: tuple) -> None:
+    if not any(type(value) is type(choice) and value == choice for choice in choices):
+        raise InputError(f"{name}={value!r} is not possible. Choose from {', '.join(map(repr, choices))}.")
+
+
+def describe(value: Any) -> str:
+    """A setting in one line, the same in every process."""
+    if isinstance(value, Distribution):
+        parts = {name: getattr(value, name, None) for name in ("base_dist", *value.arg_constraints)}
+        listed = ", ".join(f"{name}={describe(x)}" for name, x in parts.items() if x is not None)
+        return f"{type(value).__name__}({listed})"
+    if dataclasses.is_dataclass(value):
+        given = [(f.name, getattr(value, f.name), f.default) for f in dataclasses.fields(value) if f.repr]
+        changed = [
+            (name, x) for name, x, default in given if x is not default and describe(x) != describe(default)
+        ]
+        return f"{type(value).__name__}({', '.join(f'{name}={describe(x)}' for name, x in changed)})"
+    if value is None or isinstance(value, str | bool):
+        return repr(value)
+    if isinstance(value, Real) or getattr(value, "shape", None) == ():
+        return f"{float(value):.7g}"
+    return "..."

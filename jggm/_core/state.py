@@ -1,0 +1,83 @@
+"""What a chain carries, and the data as both models see them."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int8, PRNGKeyArray
+
+from jggm._core.hyper import Walker
+from jggm._core.impute import impute
+from jggm._core.schedule import Schedule
+from jggm._core.stats import GramStats
+from jggm._core.tournament import EXACT
+
+
+class State(NamedTuple):
+    """One chain's position. Arrays over pairs are in the schedule's order, and in the model's units.
+
+    Attributes:
+        edge: γ, zero where the edge is absent. Under `PartialCorrelation` its sign says which half of
+            the slab the value came from.
+        coef: β of `Neighborhood`, or b = −θ_ij of `PartialCorrelation`.
+        shared: μ, the value that the cells share.
+        precision: 1/σ², or θ_ii.
+        root: The data with the current imputations, if any are missing.
+        field, slab, rescale: η; the slab scales; the proposal that rescales values with their slab.
+    """
+
+    edge: Int8[Array, "round cell edge_side lane"]
+    coef: Float[Array, "round cell side lane"]
+    shared: Float[Array, "round lane"] | None
+    precision: Float[Array, "cell padded"]
+    root: Float[Array, "cell padded row"] | None
+    field: Walker
+    slab: Walker | None
+    rescale: Walker | None
+
+
+class Data(NamedTuple):
+    """`GramStats` divided by `unit`, with cells along one axis and the schedule's padding nodes added."""
+
+    root: Float[Array, "cell padded row"]
+    df: Float[Array, "cell 1"]
+    active: Bool[Array, "cell padded"]
+    unit: Float[Array, "cell padded"]
+    missing: Bool[Array, "cell padded row"] | None
+    basis: Float[Array, "cell design row"] | None
+
+
+def lay_out(stats: GramStats, unit: Float[Array, "region period node"], schedule: Schedule) -> Data:
+    cells, padding = stats.df.size, schedule.blocks * schedule.width - schedule.nodes
+
+    def by_node(x: Array, fill: float = 0) -> Array:
+        return jnp.pad(
+            x.reshape(cells, -1, schedule.nodes), ((0, 0), (0, 0), (0, padding)), constant_values=fill
+        ).mT
+
+    return Data(
+        by_node(stats.root / unit[:, :, None] * stats.active[:, :, None]),
+        stats.df.reshape(cells, 1),
+        by_node(stats.active)[..., 0],
+        by_node(unit, 1)[..., 0],
+        None if stats.missing is None else by_node(stats.missing & stats.active[:, :, None]),
+        None if stats.basis is None else stats.basis.reshape(cells, *stats.basis.shape[2:]).mT,
+    )
+
+
+def current_root(data: Data, state: State) -> Float[Array, "cell padded row"]:
+    return data.root if state.root is None else state.root
+
+
+def update_missing(
+    key: PRNGKeyArray, data: Data, state: State, regression: Float[Array, "cell padded padded"]
+) -> State:
+    if state.root is None or data.missing is None or data.basis is None:
+        return state
+    root = impute(key, state.root, data.missing, data.basis, regression, 1 / jnp.sqrt(state.precision))
+    return state._replace(root=root)
+
+
+def predict(
+    matrix: Float[Array, "cell padded padded"], root: Float[Array, "cell padded row"]
+) -> Float[Array, "cell padded row"]:
+    return jnp.matmul(matrix, root, precision=EXACT)

@@ -1,0 +1,222 @@
+"""`jggm.fit`: from a table to a `Fit`."""
+
+import copy
+import os
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from jggm._core.models import Neighborhood, PartialCorrelation, check_sampler
+from jggm._core.priors import MRF, Bernoulli, as_field
+from jggm._core.settings import check_choice
+from jggm._core.structure import pair_values
+from jggm._data.dataset import Dataset
+from jggm._data.prepare import prepare
+from jggm._errors import ConvergenceWarning, DataWarning, InputError
+from jggm._results.diagnostics import convergence_problem
+from jggm._results.fit import Fit
+from jggm._results.record import check_names
+from jggm._runner import collect
+from jggm._runner.bind import bind, screen
+from jggm._runner.checkpoint import Checkpoint
+from jggm._runner.devices import make_mesh
+from jggm._runner.memory import check_memory
+from jggm._runner.plan import Plan, default_warmup
+from jggm._runner.run import Run
+
+
+def fit(
+    table: Any,
+    *,
+    space: str | None = None,
+    time: str | None = None,
+    variables: Sequence[str] | None = None,
+    model: PartialCorrelation | Neighborhood | None = None,
+    prior: MRF | Bernoulli | None = None,
+    sampler: Literal["pair", "cholesky"] = "pair",
+    center: bool = True,
+    transform: Literal["log", "log1p", "rank"] | None = None,
+    exclude: Sequence[str] | None = None,
+    covariates: Sequence[str] | None = None,
+    time_order: Sequence[Any] | None = None,
+    samples: Any = None,
+    n: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    date_format: str | None = None,
+    chains: int = 4,
+    warmup: int | None = None,
+    draws: int | None = None,
+    thin: int | None = None,
+    seed: int = 0,
+    keep_edges: bool | Sequence[tuple[str, str]] | None = None,
+    dtype: Literal["float64", "float32"] = "float64",
+    devices: int | Sequence[Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Find which variables depend directly on each other, in each group of samples.
+
+    Args:
+        table: One row a sample: a path, a pandas or Polars DataFrame, a 2-D array, an xarray or AnnData
+            object, or a dict {label: table}.
+        space: The column of parallel groups, such as regions or conditions.
+        time: The column of ordered groups.
+        variables: The nodes. By default the other numeric columns. Names the columns of an array.
+        model: `PartialCorrelation()`, the default, or the paper's `Neighborhood()`.
+        prior: `MRF()`, the default, `MRF.paper()` or `Bernoulli(q)`.
+        sampler: "pair", or for `Neighborhood` the paper's much slower "cholesky".
+        center: Remove each cell's mean, at the cost of one degree of freedom.
+        transform: "log", "log1p" or "rank", applied to every variable.
+        exclude: Columns that are not variables.
+        covariates: Columns to regress out in each cell. `"C(batch)"` takes numbers as categories.
+        time_order: Every time label, earliest first.
+        samples: A sample sheet (path or table). `table` then has one row a variable and one column a sample.
+        n: The number of samples, or a dict of them, if `table` holds covariance matrices.
+        encoding: The encoding of a text file that has no byte-order mark.
+        decimal: The decimal mark of a file, "." or ",".
+        sheet: The worksheet of an Excel workbook.
+        date_format: How the times are written, in the codes of `datetime.strptime`.
+        chains: Independent chains, from dispersed starts.
+        warmup: Sweeps of each chain that tune the sampler and are not kept. By default 500, or 200
+            for a large problem.
+        draws: Draws kept of each chain. By default sampling goes on until the chains agree, up to a
+            limit that depends on the problem's size.
+        thin: Sweeps for each kept draw. Edge probabilities and means use every sweep.
+        seed: The same seed, data and settings give the same result.
+        keep_edges: Pairs of variables whose indicators and coefficients are kept in every draw, or
+            True for all pairs.
+        dtype: "float32" takes less memory, and is faster on most GPUs.
+        devices: JAX devices, or how many to use. By default as many as divide the work evenly.
+        checkpoint: A file in which to keep the run. If it exists, the run goes on from there.
+        checkpoint_every: Sweeps between checkpoints. By default, roughly half a minute of a CPU's work.
+        progress: Show a progress bar in a terminal or a notebook.
+
+    Raises:
+        InputError: For data or a setting that cannot be used, with the cause and the remedy.
+
+    Warns:
+        DataWarning: For whatever was left out of the data, or looks like a mistake.
+        ConvergenceWarning: If the chains do not agree, or Ctrl-C cut the run short.
+    """
+    model = PartialCorrelation() if model is None else model
+    prior = MRF() if prior is None else prior
+    if not isinstance(model, PartialCorrelation | Neighborhood):
+        raise InputError(
+            f"model={model!r} is not possible. Give jggm.PartialCorrelation() or jggm.Neighborhood()."
+        )
+    if not isinstance(prior, MRF | Bernoulli):
+        raise InputError(
+            f"prior={prior!r} is not possible. Give jggm.MRF(), jggm.MRF.paper() or jggm.Bernoulli(q)."
+        )
+    check_sampler(model, sampler)
+    check_choice("dtype", dtype, ("float64", "float32"))
+    chains, seed = _count("chains", chains, 1), _count("seed", seed, 0, 2**63)
+    warmup = None if warmup is None else _count("warmup", warmup, 0)
+    draws = None if draws is None else _count("draws", draws, 1)
+    thin = None if thin is None else _count("thin", thin, 1)
+    path = _checkpoint_path(checkpoint, checkpoint_every)
+
+    dataset = prepare(
+        table,
+        space=space,
+        time=time,
+        variables=variables,
+        exclude=exclude,
+        covariates=covariates,
+        center=center,
+        transform=transform,
+        time_order=time_order,
+        samples=samples,
+        n=n,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+        date_format=date_format,
+    )
+    check_names(dataset)
+    field = as_field(prior)
+    dataset = screen(dataset, model, field)
+    cells, rows, nodes = dataset.root.shape
+    warmup = default_warmup(cells, nodes) if warmup is None else warmup
+    plan = Plan(cells, nodes, chains, seed, warmup, thin, _kept_pairs(keep_edges, dataset.variables))
+    mesh = make_mesh(devices, chains, cells)
+    check_memory(plan, mesh, rows, dtype, sampler, draws or plan.auto_draws)
+    for note in dataset.notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+
+    settings = {
+        "model": repr(model),
+        "prior": repr(prior),
+        "sampler": sampler,
+        "chains": chains,
+        "seed": seed,
+    }
+    settings |= {"transform": transform, "center": bool(center), "dtype": dtype}
+    with jax.enable_x64(True):
+        posterior = bind(dataset, model, field, sampler, dtype)
+        settings["normalizer"] = posterior.prior.normalizer
+        every = checkpoint_every or plan.checkpoint_every
+        run = Run(posterior, plan, mesh, path and Checkpoint(path, every, dataset, posterior, plan, settings))
+    return _sample(run, draws, dataset, settings, progress, stacklevel=3)
+
+
+def _sample(
+    run: Run, draws: int | None, dataset: Dataset, settings: dict[str, Any], progress: bool, stacklevel: int
+) -> Fit:
+    with jax.enable_x64(True):
+        run.sample(draws, progress)
+        samples = collect.samples(run.posterior, run.plan, run.history, run.slots, run.interrupted)
+        completed = collect.imputed(dataset, run.posterior, run.plan, run.history)
+
+    def extend(more: int) -> Fit:
+        total = run.sweeps // run.history.thin + _count("draws", more, 1)
+        return _sample(copy.copy(run), total, dataset, settings, progress, stacklevel=4)
+
+    result = Fit._build(completed, samples, settings, extend)
+    if problem := convergence_problem(result):
+        warnings.warn(problem, ConvergenceWarning, stacklevel=stacklevel)
+    return result
+
+
+def _count(name: str, value: Any, least: int, limit: int = 2**31) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) < limit:
+        raise InputError(
+            f"{name}={value!r} is not possible. Give a whole number from {least} to {limit - 1}."
+        )
+    return int(value)
+
+
+def _checkpoint_path(checkpoint: Any, every: int | None) -> Path | None:
+    if checkpoint is None:
+        if every is not None:
+            raise InputError(
+                "checkpoint_every has no effect without checkpoint. Give a file to keep the run in."
+            )
+        return None
+    if every is not None:
+        _count("checkpoint_every", every, 1)
+    if not isinstance(checkpoint, str | os.PathLike) or Path(checkpoint).is_dir():
+        raise InputError(f"checkpoint={checkpoint!r} is not possible. Give the path of a file.")
+    path = Path(checkpoint).expanduser().absolute()
+    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(
+            f"The checkpoint cannot be written in {path.parent}. Create that folder, or choose another."
+        )
+    return path
+
+
+def _kept_pairs(keep_edges: Any, variables: Sequence[str]) -> np.ndarray:
+    """Positions in the order of `np.triu_indices`."""
+    nodes = len(variables)
+    if keep_edges is None or isinstance(keep_edges, bool):
+        return np.arange(nodes * (nodes - 1) // 2 if keep_edges else 0)
+    pairs = pair_values("keep_edges", "variable", keep_edges, variables)
+    return np.array([i * (2 * nodes - i - 1) // 2 + j - i - 1 for i, j in pairs], int)

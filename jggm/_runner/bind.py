@@ -1,0 +1,76 @@
+"""Bind a model and a prior to a data set."""
+
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Bool
+
+from jggm._core.gibbs import Posterior
+from jggm._core.models import Neighborhood, PartialCorrelation
+from jggm._core.priors import MRF, PAPER_TINY
+from jggm._core.schedule import round_robin
+from jggm._core.stats import GramStats, residual_scale
+from jggm._core.structure import Labels
+from jggm._data.dataset import Dataset
+from jggm._errors import InputError
+
+
+def _some_cells(dataset: Dataset, cells: np.ndarray) -> str:
+    shown = "; ".join(dataset.cell_name(int(cell)) for cell in cells[:8])
+    return shown + (f"; and {len(cells) - 8} more" if len(cells) > 8 else "")
+
+
+def members(dataset: Dataset, prior: MRF) -> Bool[np.ndarray, " cell"]:
+    """The cells in the field."""
+    return np.asarray(prior._members(dataset.n))
+
+
+def screen(dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MRF) -> Dataset:
+    """Take out the cells that the prior leaves out, with a note, and refuse an improper posterior."""
+    member, nodes = members(dataset, prior), len(dataset.variables)
+    if not member.any():
+        raise InputError(
+            f"The paper's prior leaves out cells of at most {PAPER_TINY} samples, and all are. Use jggm.MRF()."
+        )
+    if not member.all():
+        out = np.flatnonzero(~member)
+        note = (
+            f"The paper's prior leaves out {len(out)} of {len(member)} cells, which have at most {PAPER_TINY} samples; "
+            f"their results are NaN: {_some_cells(dataset, out)}."
+        )
+        dataset = replace(dataset, active=dataset.active & member[:, None], notes=(*dataset.notes, note))
+    small = np.flatnonzero(dataset.active.any(1) & (dataset.df <= nodes))
+    if isinstance(model, Neighborhood) and model.nu == 0 and len(small):
+        raise InputError(
+            f"nu=0 gives an improper posterior where the degrees of freedom do not exceed the {nodes} variables: "
+            f"{_some_cells(dataset, small)}. Leave nu unset, or make it positive."
+        )
+    return dataset
+
+
+def bind(
+    dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MRF, sampler: str, dtype: str
+) -> Posterior:
+    """Call this with 64-bit types enabled. Whatever can be refused is, before anything compiles."""
+    space, time = dataset.space, dataset.time
+    labels = Labels(
+        list(space.labels) if space else [0],
+        list(time.labels) if time else [0],
+        dataset.variables,
+        time.positions if time else None,
+    )
+    graph_prior = prior._bind(labels, members(dataset, prior).reshape(dataset.grid), dtype)
+    root, df = dataset.root * dataset.active[:, None], dataset.df.astype(float)
+    scale = (
+        jax.jit(residual_scale)(root, df, dataset.active)
+        if isinstance(model, PartialCorrelation)
+        else dataset.sd
+    )
+    arrays = (root, df, dataset.active, dataset.sd, scale, dataset.missing, dataset.basis)
+    stats = GramStats._make(
+        None if x is None else np.asarray(x).reshape(*dataset.grid, *x.shape[1:]) for x in arrays
+    )
+    stats = jax.tree.map(lambda x: jnp.asarray(x if x.dtype == bool else x.astype(dtype)), stats)
+    return Posterior(model._bind(stats, round_robin(len(dataset.variables)), sampler), graph_prior)

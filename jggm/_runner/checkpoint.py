@@ -1,0 +1,136 @@
+"""Checkpoints: a NumPy .npz archive of plain arrays, with a JSON header.
+
+Format 1 holds `header`, the chains as `chain.*` (pairs in the order of the schedule whose blocks the
+header gives), `draws.*`, `snapshots.<k>`, and `check.*`, which identify the data and the prior.
+"""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jggm._results.atomic import replacing
+from jggm._core.gibbs import Posterior
+from jggm._data.dataset import Dataset
+from jggm._errors import InputError
+from jggm._runner.chunk import start_chain
+from jggm._runner.devices import Placement, to_host
+from jggm._runner.history import History
+from jggm._runner.plan import Plan
+
+FORMAT = "jggm checkpoint"
+VERSION = 1
+
+
+def _name(path: tuple) -> str:
+    return "chain" + jax.tree_util.keystr(path)
+
+
+class Checkpoint:
+    """A file that belongs to one data set and one set of settings."""
+
+    def __init__(
+        self,
+        path: Path,
+        every: int,
+        dataset: Dataset,
+        posterior: Posterior,
+        plan: Plan,
+        settings: Mapping[str, Any],
+    ) -> None:
+        self.path, self.every = path, every
+        schedule, prior = posterior.model.schedule, posterior.prior
+        self._settings = {name: settings[name] for name in ("model", "prior", "sampler", "dtype")} | {
+            "chains": plan.chains,
+            "seed": plan.seed,
+            "warmup": plan.warmup,
+            "thin": plan.thin,
+            "variables": list(dataset.variables),
+            "groups": [
+                list(map(str, axis.labels)) if axis else None for axis in (dataset.space, dataset.time)
+            ],
+            "blocks": [schedule.blocks, schedule.width],
+        }
+        # Sums of squares in a few fixed directions: the same data give them again, up to rounding,
+        # whichever linear algebra library compressed the rows.
+        directions = (
+            np.cos(np.arange(1, plan.nodes + 1)[:, None] ** 2 * np.arange(1, 5)) / dataset.sd[..., None]
+        )
+        squares = [((dataset.root @ directions) ** 2).sum(1), (dataset.root**2).sum(1)]
+        self._checks = {
+            "data": np.column_stack([dataset.n, dataset.df, *squares]),
+            "couplings": np.append(prior.weights.space, prior.weights.time),
+            "known_edges": np.concatenate(
+                [np.flatnonzero(x) for x in (~np.asarray(prior.pairs.free), *prior.pairs[1:])]
+            ),
+            "known_edges values": np.asarray(prior.pairs.offset)[np.nonzero(np.asarray(prior.pairs.offset))],
+            "keep_edges": plan.kept,
+        }
+
+    def exists(self) -> bool:
+        return self.path.exists()
+
+    def write(self, history: History) -> None:
+        chains = to_host(history.batches)
+        if jax.process_index() > 0:
+            return
+        counts = {
+            "done": history.done,
+            "thin": history.thin,
+            "stride": history.stride,
+            "snapshots": len(history.snapshots),
+        }
+        header = {"format": FORMAT, "version": VERSION, "settings": self._settings, **counts}
+        arrays: dict[str, Any] = {
+            "header": np.array(json.dumps(header)),
+            **{_name(path): x for path, x in jax.tree.leaves_with_path(chains)},
+            **{f"draws.{name}": x for name, x in history.draws().items()},
+            **{f"snapshots.{k}": x for k, x in enumerate(history.snapshots)},
+            **{f"check.{name}": x for name, x in self._checks.items()},
+        }
+        with replacing(self.path) as temporary, open(temporary, "wb") as file:
+            np.savez(file, **arrays)
+
+    def read(self, posterior: Posterior, placement: Placement) -> History:
+        try:
+            with open(self.path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+                header = json.loads(str(archive["header"]))
+                self._check(header, archive)
+                layout = jax.eval_shape(start_chain, posterior, np.int64(0), np.int32(0))
+                chains = jax.tree.map_with_path(lambda path, _: archive[_name(path)], layout)
+                draws = {
+                    name.removeprefix("draws."): archive[name]
+                    for name in archive
+                    if name.startswith("draws.")
+                }
+                snapshots = tuple(archive[f"snapshots.{k}"] for k in range(header["snapshots"]))
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{self.path} is not a whole jggm checkpoint. Give another path, or delete it."
+            ) from error
+        counts = (header["done"], header["thin"], header["stride"])
+        return History(placement.restore(chains), *counts, (draws,) if draws else (), snapshots)
+
+    def _check(self, header: dict[str, Any], archive: Mapping[str, np.ndarray]) -> None:
+        if header["format"] != FORMAT:
+            raise KeyError("format")
+        if header["version"] > VERSION:
+            raise InputError(
+                f"{self.path} is a checkpoint of format {header['version']}, from a newer jggm. Upgrade jggm."
+            )
+        differing = [name for name, value in self._settings.items() if header["settings"][name] != value]
+        for name, values in self._checks.items():
+            stored = archive[f"check.{name}"]
+            if stored.shape != values.shape or not np.allclose(stored, values, rtol=1e-9, atol=0):
+                differing.append(name)
+        if differing:
+            raise InputError(
+                f"The checkpoint {self.path} is of a run that differs in: {', '.join(differing)}. "
+                "Repeat that run's data and settings, or give another path."
+            )

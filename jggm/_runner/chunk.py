@@ -1,0 +1,123 @@
+"""The compiled part of a run: a stretch of sweeps of a batch of chains, with their sums and draws."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jggm._core import gibbs
+from jggm._core.gibbs import Posterior
+from jggm._core.schedule import pick
+from jggm._core.state import State
+from jggm._runner.samples import SNAPSHOT_SCALE
+
+# The most draws that one chunk hands back.
+MOST_DRAWS = 32
+
+
+class Chain(NamedTuple):
+    """A chain's state, and its sums over the sweeps since warm-up. Those are float64 for any data."""
+
+    state: State
+    prob: Float[Array, "round cell 1 lane"]
+    corr: Float[Array, "round cell 1 lane"]
+    corr_squared: Float[Array, "round cell 1 lane"]
+    root: Float[Array, "cell padded row"] | None
+
+
+class Span(NamedTuple):
+    """The sweeps of a chunk, counted from the start of warm-up. None of them shapes the program."""
+
+    start: int
+    stop: int
+    warmup: int
+    thin: int
+
+
+def _chain_key(seed: Int[Array, ""], chain: Int[Array, ""]) -> PRNGKeyArray:
+    # Philox is about twice as fast as JAX's default generator on a CPU.
+    return jax.random.fold_in(jax.random.key(seed, impl="philox4x32"), chain)
+
+
+@jax.jit
+def start_chain(posterior: Posterior, seed: Int[Array, ""], chain: Int[Array, ""]) -> Chain:
+    state = gibbs.init(jax.random.fold_in(_chain_key(seed, chain), 0), posterior)
+    zero = jnp.zeros(state.edge[:, :, :1].shape, jnp.float64)
+    return Chain(
+        state, zero, zero, zero, None if state.root is None else jnp.zeros(state.root.shape, jnp.float64)
+    )
+
+
+def in_pair_order(values: Array, slots: Int[Array, " pair"]) -> Array:
+    """From (round, cell, side, lane) to (cell, side, pair)."""
+    rounds, cells, sides, lanes = values.shape
+    return pick(values.transpose(1, 2, 0, 3).reshape(cells, sides, rounds * lanes), slots)
+
+
+def _draw(posterior: Posterior, state: State, residual: Array, kept: Int[Array, " kept"]) -> dict[str, Array]:
+    """What is kept of a sweep."""
+    model, data = posterior.model, posterior.model.data
+    present = model.present(state)
+    noise_sd = jnp.where(data.active, data.unit / jnp.sqrt(state.precision), jnp.nan)
+    draw = gibbs.hypers(posterior, state) | {
+        "log_density": gibbs.log_density(posterior, state, residual),
+        "edge_count": present.sum((0, 2, 3), dtype=jnp.int32),
+        "noise_sd": noise_sd[:, : model.schedule.nodes].astype(jnp.float32),
+    }
+    if len(kept):
+        unit = pick(data.unit, model.schedule.ends).swapaxes(0, 1)
+        draw |= {
+            "edge": in_pair_order(present, kept)[:, 0].astype(jnp.int8),
+            "partial_corr": in_pair_order(_partial_corr(posterior, state), kept)[:, 0].astype(jnp.float32),
+            "coef": in_pair_order(model.regression(state) * unit / unit[:, :, ::-1], kept).mT,
+        }
+    return draw
+
+
+def _partial_corr(posterior: Posterior, state: State) -> Float[Array, "round cell 1 lane"]:
+    # A pseudo-likelihood does not itself keep a partial correlation within its bounds.
+    return jnp.clip(posterior.model.partial_corr(state), -1, 1)
+
+
+def advance(
+    posterior: Posterior, seed: Array, kept: Int[Array, " kept"], span: Span, number: Array, chain: Chain
+) -> tuple[Chain, dict[str, Array]]:
+    """Run one chain over a span, and give the draws that fall in it, padded to `MOST_DRAWS`.
+
+    A sweep's key depends on its number alone, so how a run is cut into chunks changes nothing.
+    """
+    chain_key = _chain_key(seed, number)
+    first_draw = jnp.maximum(span.start - span.warmup, 0) // span.thin
+
+    def one_sweep(sweep: Array, carry: tuple[Chain, dict[str, Array]]) -> tuple[Chain, dict[str, Array]]:
+        chain, draws = carry
+        progress = (sweep + 0.5) / jnp.maximum(span.warmup, 0.5)
+        state, prob, residual = gibbs.sweep(
+            jax.random.fold_in(chain_key, sweep + 1), posterior, chain.state, progress
+        )
+        done = sweep + 1 - span.warmup
+        corr = _partial_corr(posterior, state).astype(jnp.float64)
+        terms = Chain(state, prob, corr, corr**2, state.root)
+        sums = jax.tree.map(lambda total, term: jnp.where(done > 0, total + term, 0), chain[1:], terms[1:])
+
+        def keep(draws: dict[str, Array]) -> dict[str, Array]:
+            row = done // span.thin - first_draw - 1
+            new = _draw(posterior, state, residual, kept)
+            return {name: lax.dynamic_update_index_in_dim(draws[name], new[name], row, 0) for name in draws}
+
+        return Chain(state, *sums), lax.cond(
+            (done > 0) & (done % span.thin == 0), keep, lambda draws: draws, draws
+        )
+
+    shapes = jax.eval_shape(_draw, posterior, chain.state, posterior.model.data.root, kept)
+    draws = {name: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype) for name, x in shapes.items()}
+    return lax.fori_loop(span.start, span.stop, one_sweep, (chain, draws))
+
+
+def snapshot(posterior: Posterior, state: State, slots: Int[Array, " pair"]) -> Int[Array, "cell pair"]:
+    """A joint draw of all the graphs, coded as `Samples.snapshots` describes."""
+    corr = _partial_corr(posterior, state)
+    code = jnp.maximum(jnp.round(abs(corr) * SNAPSHOT_SCALE), 1) * jnp.where(corr < 0, -1, 1)
+    return in_pair_order(jnp.where(posterior.model.present(state), code, 0).astype(jnp.int16), slots)[:, 0]

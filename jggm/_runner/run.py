@@ -1,0 +1,126 @@
+"""Drive the chains in chunks: progress, automatic length, checkpoints and Ctrl-C."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
+from tqdm import tqdm
+
+from jggm._core.gibbs import Posterior
+from jggm._errors import InputError
+from jggm._runner import collect
+from jggm._runner.checkpoint import Checkpoint
+from jggm._runner.chunk import MOST_DRAWS, Span
+from jggm._runner.devices import Placement, to_host
+from jggm._runner.history import History
+from jggm._runner.plan import Plan, power_of_two
+
+# A run of automatic length stops once it meets all of these.
+_RHAT = 1.02
+_ESS_PER_CHAIN = 50
+_RMS_ERROR = 0.01
+
+
+class Run:
+    """Chains on their devices. Use it with 64-bit types enabled."""
+
+    def __init__(self, posterior: Posterior, plan: Plan, mesh: Mesh, checkpoint: Checkpoint | None) -> None:
+        self.posterior, self.plan, self.checkpoint = posterior, plan, checkpoint
+        self.slots = np.asarray(posterior.model.schedule.slot)[np.triu_indices(plan.nodes, 1)]
+        self._placement = Placement(mesh, posterior, plan.chains, plan.seed, self.slots, plan.kept)
+        self.interrupted = False
+        if checkpoint is not None and checkpoint.exists():
+            self.history = checkpoint.read(posterior, self._placement)
+        else:
+            self.history = History(self._placement.start(posterior), thin=plan.thin or 1)
+
+    @property
+    def sweeps(self) -> int:
+        """Those done after warm-up; negative during it."""
+        return self.history.done - self.plan.warmup
+
+    def sample(self, draws: int | None, progress: bool) -> None:
+        """Go on until each chain has this many draws or, for None, until the chains agree.
+
+        Ctrl-C ends the run with what there is, and is passed on only if that is nothing.
+        """
+        plan, thin = self.plan, self.history.thin
+        if draws is not None and draws < self.sweeps // thin:
+            raise InputError(
+                f"The checkpoint already holds {self.sweeps // thin} draws. Ask for at least that many."
+            )
+        lengths = plan.stages() if draws is None else [draws * thin]
+        lengths = [length for length in lengths if length >= self.sweeps] or [self.sweeps]
+        seen = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+        quiet = not (progress and seen and jax.process_index() == 0)
+        self.interrupted = False
+        bar = tqdm(total=plan.warmup + lengths[0], initial=self.history.done, unit="sweep", disable=quiet)
+        try:
+            with bar, self._placement.threads() as threads:
+                for length in lengths:
+                    bar.total = plan.warmup + length
+                    thin = plan.auto_thin(length) if draws is None else thin
+                    self.history = self.history.thinned(thin, power_of_two(length / plan.snapshots))
+                    self._run_to(plan.warmup + length, threads, bar)
+                    if length < lengths[-1] and self._converged():
+                        break
+        except KeyboardInterrupt:
+            self.interrupted = True
+        self._save()
+        if self.interrupted and not (self.history.pieces and self.history.snapshots):
+            raise KeyboardInterrupt
+
+    def _run_to(self, end: int, threads: ThreadPoolExecutor, bar: tqdm) -> None:
+        plan = self.plan
+        while (past := self.history).done < end:
+            bar.set_description("warm-up" if self.sweeps < 0 else "sampling", refresh=False)
+            kept = max(self.sweeps, 0) // past.thin
+            next_snapshot = plan.warmup + (len(past.snapshots) + 1) * past.stride
+            stop = min(
+                end, past.done + plan.chunk, next_snapshot, plan.warmup + (kept + MOST_DRAWS) * past.thin
+            )
+            if self.checkpoint is not None:
+                stop = min(stop, (past.done // self.checkpoint.every + 1) * self.checkpoint.every)
+            span = Span(past.done, stop, plan.warmup, past.thin)
+            batches, draws, snapshot = self._placement.advance(
+                threads, past.batches, span, snapshot=stop == next_snapshot
+            )
+            new = max(stop - plan.warmup, 0) // past.thin - kept
+            piece = {name: values[:, :new].copy() for name, values in draws.items()}
+            if not np.isfinite(piece["log_density"]).all():
+                raise InputError(
+                    "Sampling overflowed. Use dtype='float64', and look for variables of an extreme size "
+                    "or that others predict exactly."
+                )
+            self.history = replace(
+                past,
+                batches=batches,
+                done=stop,
+                pieces=(*past.pieces, piece) if new else past.pieces,
+                snapshots=past.snapshots if snapshot is None else (*past.snapshots, snapshot),
+            )
+            bar.update(stop - past.done)
+            if self.checkpoint is not None and stop % self.checkpoint.every == 0:
+                self._save()
+
+    def _save(self) -> None:
+        if self.checkpoint is not None:
+            self.checkpoint.write(self.history)
+
+    def _converged(self) -> bool:
+        chains = self.plan.chains
+        for trace in self.history.draws(*collect.scalar_names(self.posterior)).values():
+            if trace.shape[1] < 8:
+                return False
+            if trace.std() and (
+                split_gelman_rubin(trace) > _RHAT or effective_sample_size(trace) < _ESS_PER_CHAIN * chains
+            ):
+                return False
+        prob = (
+            collect.by_pair(to_host([batch.prob for batch in self.history.batches]), self.slots) / self.sweeps
+        )
+        return chains == 1 or np.sqrt(prob.var(0, ddof=1).mean() / chains) <= _RMS_ERROR

@@ -1,0 +1,12 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    folder = os.environ.get("JGGM_DATA_DIR")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set JGGM_DATA_DIR to the folder of real data sets")
+    return Path(folder)
