@@ -20,7 +20,7 @@ def threshold_path(record: Record, criterion: str, ridge: float) -> pd.DataFrame
     """One row for each graph tried: cell, threshold, n_edges, criterion (NaN if no fit exists), selected."""
     warn_if_imputed(record)
     penalty = 4 * EBIC_GAMMA * np.log(record.nodes) if criterion == "ebic" else 0.0
-    with_data = np.flatnonzero(record.dataset.active.any(axis=1))
+    with_data = np.flatnonzero(record.dataset.active.any(axis=1)).tolist()
     path = pd.concat([_cell_path(record, cell, penalty, ridge) for cell in with_data], ignore_index=True)
     short = path.loc[path["criterion"].isna(), "cell"].unique().tolist()
     if short:

@@ -108,7 +108,7 @@ class Fit(Figures):
         An edge must pass every rule that is given. With none, the rule is `fdr=0.1`.
 
         Args:
-            fdr: The longest list, over all cells together, whose expected share of false edges is at most this.
+            fdr: The longest list, over all cells, whose expected share of false edges is at most this.
             threshold: Edges of at least this probability. 0 lists every pair.
             top: This many edges in each graph. Ties go to the stronger edge.
             criterion: "bic" or "ebic": in each graph, the threshold at which that criterion is lowest.
@@ -140,7 +140,7 @@ class Fit(Figures):
         return precision_matrices(self._record, map(selection.pairs_of, range(self._record.cells)), ridge)
 
     def bic_path(self, *, criterion: str = "bic", ridge: float = 0.0) -> pd.DataFrame:
-        """The "bic" or "ebic" of every graph that `edges(criterion=...)` tries, less that of the empty graph."""
+        """The "bic" or "ebic" of each graph that `edges` tries, less that of the empty graph."""
         path = select(self._record, {"criterion": criterion, "ridge": ridge}).path
         cells = pd.DataFrame(self._record.cell_columns(path["cell"].to_numpy()), index=path.index)
         return pd.concat([cells, path.drop(columns="cell")], axis=1)
@@ -228,7 +228,7 @@ class Fit(Figures):
         exports.write_graphml(select(self._record, rule), path, within)
 
     def to_csv(self, path: PathLike, **rule: Unpack[RuleOptions]) -> None:
-        """Write `edges(**rule)`. A name that a spreadsheet would run as a formula gets a leading apostrophe."""
+        """Write `edges(**rule)`. A name that a spreadsheet would run gets a leading apostrophe."""
         exports.write_csv(edge_table(self._record, select(self._record, rule).entries), path)
 
     def save(self, path: PathLike) -> None:

@@ -110,7 +110,7 @@ def read(path: PathLike) -> Record:
         raise InputError(foreign)
     try:
         with xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", decode_cf=False) as header:
-            name, version = header.attrs.get("format"), header.attrs.get("format_version")
+            name, version = header.attrs.get("format"), header.attrs.get("format_version", 0)
         if str(name) != FORMAT:
             raise InputError(foreign)
         if version > VERSION:

@@ -92,9 +92,9 @@ def _hyperparameter(record: Record, name: str) -> str | None:
 
 
 def _sharing(record: Record) -> list[str]:
-    data, lines = record.dataset, []
     if record.cells == 1:
-        return lines
+        return []
+    data, lines = record.dataset, []
     sides = ((data.space, "eta_space", "any other"), (data.time, "eta_time", "the next"))
     for side, (axis, name, other) in enumerate(sides):
         if axis is None or len(axis.labels) < 2:

@@ -41,7 +41,8 @@ def plot_changes(
         lines.set(linestyle=dashes, label=kind)
         legend[kind] = drawing.legend_line(0, 1, width, linestyle=dashes)
     drawing.draw_nodes(ax, nodes[involved], size, True)
-    ax.scatter(*nodes[~involved].T, s=(0.7 * size) ** 2, color=style.NO_DATA, linewidths=0, zorder=3)
+    x, y = nodes[~involved].T
+    ax.scatter(x, y, s=(0.7 * size) ** 2, color=style.NO_DATA, linewidths=0, zorder=3)
     shown = involved | (record.nodes <= 30)
     if np.count_nonzero(shown) <= drawing.MOST_NAMES:
         drawing.draw_names(ax, record, np.zeros(2), points, radius, unit, shown)

@@ -14,20 +14,29 @@ from jggm._results.record import Record
 MOST_NAMES = 150
 
 
+def longest_name(record: Record) -> int:
+    return max(len(style.shorten(name)) for name in record.dataset.variables)
+
+
+def named_inches(record: Record, least: float) -> float:
+    """The side of a panel that has room for its nodes' names."""
+    return float(np.clip(0.55 * np.sqrt(record.nodes), least, 8)) + 0.13 * longest_name(record)
+
+
 def single_inches(record: Record) -> float:
-    return float(np.clip(0.85 * np.sqrt(record.nodes), 5, 10))
+    return 1.3 * named_inches(record, 3)
 
 
 def line_width(record: Record, unit: float) -> float:
-    return float(np.clip(0.55 * np.sqrt(unit / record.nodes), 0.5, 3))
+    return float(np.clip(0.55 * (unit / np.sqrt(record.nodes)) ** 0.33, 0.5, 3))
 
 
 def node_size(record: Record, unit: float) -> float:
-    return float(np.clip(np.sqrt(unit / record.nodes) * 1.2, 1, 8))
+    return float(np.clip(0.52 * np.sqrt(unit / np.sqrt(record.nodes)), 1, 8))
 
 
 def _font_size(record: Record, unit: float) -> float:
-    return float(np.clip(0.17 * unit / np.sqrt(record.nodes), 5, 10))
+    return float(np.clip(0.14 * unit / np.sqrt(record.nodes), 5.5, 9))
 
 
 def _on_circle(points: Float[np.ndarray, "node 2"]) -> bool:
@@ -40,7 +49,7 @@ def named_radius(record: Record, points: Float[np.ndarray, "node 2"], unit: floa
     reach = (0.6 * _font_size(record, unit) * lengths + 8) / unit
     reach *= 1 if _on_circle(points) else 0.5
     return float(
-        np.clip(((0.48 - reach) / np.maximum(np.abs(points[:, 0]), 0.01)).min(), 0.2, 0.47 - 18 / unit)
+        np.clip(((0.48 - reach) / np.maximum(np.abs(points[:, 0]), 0.01)).min(), 0.14, 0.47 - 18 / unit)
     )
 
 
@@ -68,9 +77,16 @@ def draw_edges(
 
 def draw_nodes(ax: Axes, nodes: Float[np.ndarray, "node 2"], size: float, active: np.ndarray | bool) -> None:
     filled = np.broadcast_to(active, len(nodes))
-    ax.scatter(*nodes[filled].T, s=size**2, color=style.INK, linewidths=0, zorder=3)
+    x, y = nodes.T
+    ax.scatter(x[filled], y[filled], s=size**2, color=style.INK, linewidths=0, zorder=3)
     ax.scatter(
-        *nodes[~filled].T, s=size**2, color="white", edgecolors=style.MUTED, linewidths=size / 7, zorder=3
+        x[~filled],
+        y[~filled],
+        s=size**2,
+        color="white",
+        edgecolors=style.MUTED,
+        linewidths=size / 7,
+        zorder=3,
     )
 
 
@@ -83,8 +99,7 @@ def draw_names(
     unit: float,
     shown: np.ndarray | bool = True,
 ) -> None:
-    span = unit * max(1.0, radius / 0.3)
-    size, gap, ring = _font_size(record, span), node_size(record, span) / 2 + 2, _on_circle(points)
+    size, gap, ring = _font_size(record, unit), node_size(record, unit) / 2 + 2, _on_circle(points)
     halo = [] if ring else [withStroke(linewidth=1.6, foreground="white")]
     for node in np.flatnonzero(np.broadcast_to(shown, record.nodes)):
         x, y = points[node] * [1, -1] if ring else (0.0, 1.0)
@@ -116,13 +131,13 @@ def legend_line(sign: int, prob: float, width: float, **more: object) -> Line2D:
     return Line2D([], [], color=color, lw=lw, alpha=alpha, dash_capstyle="round", **more)  # type: ignore[arg-type]
 
 
-def draw_legend(ax: Axes, entries: dict[str, Line2D], title: str) -> None:
+def draw_legend(ax: Axes, entries: dict[str, Line2D], title: str, centre: float = 0.5) -> None:
     ax.legend(
         entries.values(),
         entries.keys(),
         title=title,
         loc="upper center",
-        bbox_to_anchor=(0.5, 0),
+        bbox_to_anchor=(centre, 0),
         ncols=len(entries) if style.size_in_points(ax)[0] > 280 else 2,
         frameon=False,
         fontsize=8,

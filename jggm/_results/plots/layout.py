@@ -48,7 +48,7 @@ def _spring(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
     """Linked nodes by their distances in the graph, and the others on a ring around them."""
     linked = weights.sum(axis=0) > 0
     points = np.empty((len(linked), 2))
-    points[~linked] = _circle(np.count_nonzero(~linked))
+    points[~linked] = _circle(int(np.sum(~linked)))
     inner = _by_distance(weights[linked][:, linked])
     points[linked] = inner * (1 if linked.all() else 0.88)
     return points
@@ -71,14 +71,22 @@ def _by_distance(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
     targets = {node: dict(enumerate(row)) for node, row in enumerate(distance)}
     found = nx.kamada_kawai_layout(nx.empty_graph(count), dist=targets, pos=start)
     points = np.array([found[node] for node in range(count)])
-    return _spread_out(points / np.linalg.norm(points, axis=1).max())
+    return _spread_out(_fill_disc(points))
+
+
+def _fill_disc(points: Float[np.ndarray, "node 2"]) -> Float[np.ndarray, "node 2"]:
+    """Move nodes along their radii to an even density, so that a few outliers do not set the scale."""
+    radius = np.maximum(np.linalg.norm(points, axis=1), 1e-9)
+    even = np.sqrt((radius.argsort().argsort() + 0.5) / len(points))
+    return points * (even / radius)[:, None]
 
 
 def _spread_out(points: Float[np.ndarray, "node 2"], rounds: int = 40) -> Float[np.ndarray, "node 2"]:
-    """Push apart nodes that are too close for their names to be read."""
-    room = min(0.5, 1.4 / np.sqrt(len(points)))
+    """Push apart nodes that are too close for their names to be read, keeping them in the disc."""
+    room = min(0.5, 1.7 / np.sqrt(len(points)))
     for _ in range(rounds):
         offset = points[:, None] - points
         distance = np.maximum(np.linalg.norm(offset, axis=2, keepdims=True), 1e-9)
         points = points + 0.3 * (offset / distance * np.maximum(room - distance, 0)).sum(axis=1)
-    return points / np.linalg.norm(points, axis=1).max()
+        points /= np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1)
+    return points

@@ -36,7 +36,7 @@ class Grid:
         rows, columns = (len(np.unique(x)) for x in divmod(cells, record.dataset.grid[1]))
         if min(rows, columns) > 1:
             return cls(cells, rows, columns, True)
-        rows = 1 if len(cells) <= 4 else int(np.sqrt(len(cells)))
+        rows = 1 if len(cells) <= 4 - (record.nodes > 15) else int(np.sqrt(len(cells)))
         columns = -(-len(cells) // rows)
         return cls(cells, -(-len(cells) // columns), columns, False)
 
@@ -65,12 +65,15 @@ def plot_networks(selection: Selection, within: Cells | None, layout: Layout, ax
 
     # Names go on every panel of a small grid. A large one gets a key at its side instead.
     named = record.nodes <= drawing.MOST_NAMES
-    direct = named and (len(grid.cells) == 1 or (len(grid.cells) <= 12 and record.nodes <= 15))
+    direct = named and _names_fit(record, len(grid.cells))
     key = 0.0 if direct or not named else _key_size(record, grid)
     side = _panel_inches(record, grid, direct)
     extent = np.array([grid.columns + key, grid.rows * grid.pitch])
     side = min(side, LARGEST_FIGURE / extent.max())
-    ax = style.axes_or_new(ax, *np.maximum(side * extent + [0.7, 1.2], [5.5, 3]))
+    ax = style.axes_or_new(
+        ax,
+        *np.maximum(side * extent + [0.7 if grid.crossed else 0.2, 1.1 if grid.crossed else 0.6], [5.5, 3]),
+    )
     unit = float((style.size_in_points(ax) / extent).min())
     ax.set(xlim=(-0.5, extent[0] - 0.5), ylim=(grid.rows * grid.pitch - grid.pitch + 0.5, 0.5 - grid.pitch))
     ax.set_aspect("equal")
@@ -96,29 +99,34 @@ def plot_networks(selection: Selection, within: Cells | None, layout: Layout, ax
         centre = np.array([grid.columns - 0.5 + key / 2, 0.5 - grid.pitch + min(key, extent[1]) / 2])
         radius = key * drawing.named_radius(record, points, key * unit)
         drawing.draw_nodes(ax, centre + radius * points, drawing.node_size(record, key * unit), True)
-        drawing.draw_names(ax, record, centre, points, radius, unit)
+        drawing.draw_names(ax, record, centre, points, radius, key * unit)
     _label_panels(ax, record, grid, unit)
 
     legend = {"positive": drawing.legend_line(1, 1, width), "negative": drawing.legend_line(-1, 1, width)}
     legend |= {f"probability {prob:g}": drawing.legend_line(0, prob, width) for prob in (1, 0.5)}
     if not record.dataset.active[grid.cells].all():
         legend["no data"] = Line2D([], [], ls="", marker="o", ms=4, mfc="white", mec=style.MUTED)
-    drawing.draw_legend(ax, legend, f"Edges: {selection.rule}")
+    drawing.draw_legend(ax, legend, f"Edges: {selection.rule}", grid.columns / 2 / extent[0])
     return ax
+
+
+def _names_fit(record: Record, panels: int) -> bool:
+    few = panels <= 4 or (panels <= 12 and record.nodes <= 15)
+    return panels == 1 or (few and drawing.longest_name(record) <= 12)
 
 
 def _panel_inches(record: Record, grid: Grid, direct: bool) -> float:
     if len(grid.cells) == 1:
         return drawing.single_inches(record)
     if direct:
-        return 2.9
+        return drawing.named_inches(record, 1.9)
     return max(0.26 * np.sqrt(record.nodes) * (1 if record.nodes <= 30 else 1.5), 7 / grid.columns)
 
 
 def _key_size(record: Record, grid: Grid) -> float:
     """The side of the key, in panels."""
-    wanted = max(2.3, 0.55 * np.sqrt(record.nodes)) / _panel_inches(record, grid, False)
-    return float(min(max(wanted, grid.columns / 5, 1), grid.rows * grid.pitch))
+    wanted = drawing.named_inches(record, 1.5) / _panel_inches(record, grid, False)
+    return float(min(wanted, 1.5 * grid.rows))
 
 
 def _draw_panels(ax: Axes, record: Record, grid: Grid) -> None:

@@ -41,7 +41,7 @@ def plot_bic(selection: Selection, within: Cells | None, ax: Axes | None) -> Axe
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel("edges, most probable first", color=style.MUTED)
-    ax.set_ylabel(f"{str(selection.rule.criterion).upper()} above its lowest", color=style.MUTED)
+    ax.set_ylabel(f"{(selection.rule.criterion or 'bic').upper()} above its lowest", color=style.MUTED)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
     if named and record.axes and handles:

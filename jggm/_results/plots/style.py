@@ -37,7 +37,7 @@ def axes_or_new(ax: Axes | None, width: float, height: float) -> Axes:
 
 def size_in_points(ax: Axes) -> np.ndarray:
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    return box.size * 72 / ax.figure.dpi
+    return np.array([box.width, box.height]) * 72 / ax.figure.dpi
 
 
 def set_title(ax: Axes, title: str, pad: float = 8) -> None:

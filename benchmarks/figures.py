@@ -1,0 +1,55 @@
+"""Draws the pictures of the README and docs/results.md, from a fit to simulated data."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot
+
+import jggm
+
+IMAGES = Path(__file__).resolve().parent.parent / "docs/images"
+REGIONS = ("cortex", "thalamus", "cerebellum")
+PERIODS = range(1, 8)
+GENES = list("ABCDEFGH")
+
+# Pair, partial correlation, and the regions and periods that have the edge.
+EDGES = (
+    ("AB", 0.4, REGIONS, PERIODS),
+    ("BC", 0.35, REGIONS, PERIODS),
+    ("EF", -0.4, REGIONS, PERIODS),
+    ("GH", 0.35, REGIONS, PERIODS),
+    ("AE", 0.35, REGIONS, range(1, 4)),
+    ("DH", -0.35, REGIONS, range(1, 5)),
+    ("CG", 0.35, REGIONS[:2], range(4, 8)),
+    ("AD", -0.3, REGIONS, range(5, 8)),
+    ("BF", -0.3, REGIONS[2:], PERIODS),
+    ("DE", 0.35, REGIONS[:1], range(5, 8)),
+)
+
+
+def simulated_table(n: int = 80) -> pd.DataFrame:
+    rng, cells = np.random.default_rng(0), []
+    for region in REGIONS:
+        for period in PERIODS:
+            precision = np.eye(len(GENES))
+            for pair, value, regions, periods in EDGES:
+                i, j = map(GENES.index, pair)
+                precision[i, j] = precision[j, i] = -value * (region in regions and period in periods)
+            values = rng.multivariate_normal(np.zeros(len(GENES)), np.linalg.inv(precision), n)
+            cells.append(pd.DataFrame(values, columns=GENES).assign(region=region, period=period))
+    return pd.concat(cells, ignore_index=True)
+
+
+def main() -> None:
+    fit = jggm.fit(simulated_table(), space="region", time="period")
+    IMAGES.mkdir(exist_ok=True)
+    fit.plot_networks(threshold=0.5).figure.savefig(IMAGES / "networks.png", dpi=150, bbox_inches="tight")
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    fit.plot_edge("C", "G", ax=left)
+    fit.plot_changes({"period": [1, 2]}, {"period": [6, 7]}, ax=right)
+    figure.savefig(IMAGES / "edge_and_changes.png", dpi=120, bbox_inches="tight")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+
+from jggm._results.diagnostics import convergence_problem
+from jggm._results.inference_data import import_arviz
+from jggm._results.storage import load
+from jggm._runner.samples import EdgeDraws
+from tests.results.fabricate import HOSTILE, grid_fit, independent_draws, make_fit
+
+NOISE = np.random.default_rng(0).normal(size=(4, 200))
+
+
+def test_a_good_run_has_no_problem(fit):
+    assert convergence_problem(fit) is None
+    table = fit.diagnostics()
+    assert list(table.index) == ["log_density", "eta1", "edge_count"]
+    assert table["r_hat"].between(0.99, 1.02).all()
+    assert table["ess_bulk"].between(550, 1100).all()
+
+
+def test_chains_that_disagree_are_named_with_the_remedy():
+    fit = grid_fit(scalars={"log_density": NOISE, "eta_time": NOISE + np.arange(4)[:, None]})
+    assert "disagree on eta_time" in convergence_problem(fit)
+    assert "draws=1000" in convergence_problem(fit)
+    assert "not converged" in str(fit)
+
+
+def test_one_chain_that_drifts():
+    assert convergence_problem(grid_fit(chains=1)) is None
+    drifting = grid_fit(chains=1, scalars={"log_density": NOISE[:1] + np.linspace(0, 5, 200)})
+    assert "disagree on log_density" in convergence_problem(drifting)
+
+
+def test_edges_on_which_the_chains_disagree():
+    draws = np.repeat([0.4, 0.4, 0, 0], 100)[:, None, None] * np.ones((1, 1, 3))
+    assert "Monte Carlo error of 3 edge" in convergence_problem(make_fit(draws))
+
+
+def test_constant_and_broken_traces():
+    assert convergence_problem(grid_fit(edge_count=np.zeros((4, 200, 6), int))) is None
+    assert "not finite" in convergence_problem(grid_fit(scalars={"log_density": NOISE * np.nan}))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kept", [0, 1, 200])
+def test_an_interrupted_run_can_be_shown_and_saved(kept, tmp_path):
+    grid_fit(kept=kept, interrupted=True, snapshots=np.zeros((4, 0, 6, 10), np.int16)).save(tmp_path / "f.nc")
+    fit = load(tmp_path / "f.nc")
+    assert f"interrupted after {kept} draws" in convergence_problem(fit)
+    assert "interrupted" in str(fit)
+    assert fit.edges()["partial_corr_lower"].isna().all()
+
+
+@pytest.mark.parametrize("chains", [1, 4])
+def test_monte_carlo_error_of_independent_draws(chains):
+    fit = make_fit(independent_draws(np.full((1, 435), 0.3)), chains=chains)
+    errors = fit.edges(threshold=0)["prob_mcse"]
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(np.sqrt(0.3 * 0.7 / 400), rel=0.08)
+
+
+@pytest.mark.parametrize(("name", "dim"), [("region", "region"), ("chain", "chain_"), ("µg/ml", "µg_ml")])
+def test_arviz_reads_the_fit_and_its_file(name, dim, tmp_path):
+    az = import_arviz()
+    values = np.random.default_rng(0).normal(size=(4, 200, 6, 1))
+    kept = EdgeDraws(np.array([4]), (values > 0).astype(np.int8), values, np.stack([values, -values], -1))
+    fit = grid_fit(space=(name, ["A", "B"]), variables=HOSTILE, edge_draws=kept)
+    fit.save(tmp_path / "fit.nc")
+    for data in (fit.to_arviz(), az.from_netcdf(tmp_path / "fit.nc")):
+        assert data.posterior["noise_sd"].dims == ("chain", "draw", dim, "period", "node")
+        picked = data.posterior["partial_corr"].sel({dim: "B", "period": 2, "pair": "<b> -- $x^$"})
+        np.testing.assert_array_equal(picked, values[:, :, 4, 0])
+        table = az.summary(data, var_names=["eta1", "edge_count", "edge"])
+        assert float(table.loc["eta1", "mean"]) == pytest.approx(-2, abs=0.02)
+        assert "edge_count[B, 10]" in table.index
+
+
+def test_summary_tells_data_sharing_edges_and_convergence():
+    present = np.array([[1, 1, 1, 1, 0, 0], [1, 1, 1, 0, 1, 0]])
+    fit = make_fit(
+        0.4 * np.broadcast_to(present, (40, 2, 6)),
+        n=[10, 30],
+        space=("tissue", ["a", "b"]),
+        fixed={"eta_space": 0.5, "slab": 0.1, "shared_slab": 0.3},
+        notes=tuple(f"Note {k}." for k in range(9)),
+    )
+    text = " ".join(str(fit).split())
+    for part in (
+        "40 samples of 4 variables",
+        "tissue (2), 10 to 30 samples a cell",
+        "75% of the edges of one tissue",
+        "eta_space = 0.5 (fixed)",
+        "90% of the variance",
+        "8 of 12 possible",
+        "3 in every graph",
+        "The chains agree",
+        "Note 0.",
+        "5 more are in fit.notes",
+    ):
+        assert part in text
+
+
+def test_names_stay_text_in_displays():
+    fit = grid_fit(variables=(*HOSTILE[:4], "\x1b[2J"), space=("<script>", ["A", "B"]))
+    assert all(name in str(fit) for name in HOSTILE[:4])
+    assert "\x1b" not in str(fit)
+    page = fit._repr_html_()
+    assert "&lt;b&gt;" in page
+    assert not any(raw in page for raw in ("<b>", "<script>", "$x^$"))

@@ -1,0 +1,137 @@
+import io
+import itertools
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from jggm._errors import InputError
+from jggm._results.plots import style
+from tests.results.fabricate import HOSTILE, grid_fit, independent_draws, make_fit
+
+mpl.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def drawn(ax, label="edges"):
+    return next(collection for collection in ax.collections if collection.get_label() == label)
+
+
+def texts(ax):
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=40)
+    return [text for text in ax.figure.findobj(Text) if text.get_text()]
+
+
+def test_networks_put_each_edge_in_its_cell_on_one_layout(fit):
+    layout = dict(zip(fit.variables, [(-1, -1), (1, -1), (1, 1), (-1, 1), (0, 0.5)], strict=True))
+    lines = drawn(fit.plot_networks(layout=layout, threshold=0.2))
+    table = fit.edges(threshold=0.2)[::-1]
+    centres = np.column_stack([table["period"].map({1: 0, 2: 1, 10: 2}), table["region"] == "B"])
+    ends = np.array([[layout[row.node], layout[row.neighbor]] for row in table.itertuples()]) * [1, -1]
+    offsets = np.array(lines.get_segments()) - centres[:, None]
+    np.testing.assert_allclose(offsets / np.abs(offsets).max(), ends, atol=1e-9)
+    colors = np.where(table["partial_corr"] > 0, style.POSITIVE, style.NEGATIVE)
+    assert [to_hex(color).upper() for color in lines.get_colors()] == list(colors)
+    widths = np.array(lines.get_linewidths())
+    np.testing.assert_array_equal(np.sign(np.diff(widths)), np.sign(np.diff(table["prob"])))
+
+
+def test_part_of_the_grid(fit):
+    lines = drawn(fit.plot_networks({"period": 10}, top=2))
+    assert len(lines.get_segments()) == 4
+
+
+def test_heat_maps_show_the_arrays(fit):
+    shown = fit.plot_edge("g3", "g1").images[0].get_array()
+    np.testing.assert_array_equal(shown, fit.partial_corr.sel(node="g1", neighbor="g3"))
+    shown = fit.plot_edge("g3", "g1", value="prob").images[0].get_array()
+    np.testing.assert_array_equal(shown, fit.edge_prob.sel(node="g1", neighbor="g3"))
+    shown = fit.plot_matrix({"region": "B"}).images[0].get_array()
+    np.testing.assert_allclose(shown.filled(0), fit.edge_prob.sel(region="B").mean("period"))
+
+
+def test_a_single_edge_stays_visible_in_a_huge_matrix():
+    draws = np.zeros((4, 1, 700 * 699 // 2))
+    draws[:, :, 12345] = -0.5
+    shown = make_fit(draws, kept=8).plot_matrix(value="partial_corr").images[0].get_array()
+    assert len(shown) < 700
+    assert np.count_nonzero(shown == -0.5) == 2
+
+
+def test_difference_network_draws_the_changes(fit):
+    a, b = {"region": "A", "period": 1}, {"region": "B", "period": 2}
+    changes, ax = fit.changes(a, b, min_change=0.15), fit.plot_changes(a, b, min_change=0.15)
+    counts = [len(drawn(ax, kind).get_segments()) for kind in ("appears", "vanishes", "changes strength")]
+    assert counts[:2] == [(changes["change"] == kind).sum() for kind in ("appears", "vanishes")]
+    assert sum(counts) == len(changes) > 0
+
+
+def test_bic_plot_marks_the_selected_graph(fit):
+    path = fit.bic_path().query("region == 'A' and period == 2")
+    line, dot = fit.plot_bic({"region": "A", "period": 2}).lines
+    np.testing.assert_allclose(line.get_ydata(), path["criterion"] - path["criterion"].min())
+    assert list(dot.get_xdata()) == path.loc[path["selected"], "n_edges"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("method", "args", "name"),
+    [
+        ("plot_networks", (), "$x^$"),
+        ("plot_edge", ("<b>", "$x^$"), "$x^$"),
+        ("plot_matrix", ({"$r^$": "$a^$"},), "β-catenin"),
+        ("plot_changes", ({"$r^$": "$a^$"}, {"$r^$": "_b"}), "=SUM(A1)"),
+        ("plot_bic", (), "_b"),
+    ],
+)
+def test_plots_use_the_given_axes_and_keep_names_as_text(method, args, name):
+    fit = grid_fit(variables=HOSTILE, space=("$r^$", ["$a^$", "_b"]), time=("$t^$", ["$1^$", "2", "3"]))
+    ax = Figure().add_subplot()
+    assert getattr(fit, method)(*args, ax=ax) is ax
+    assert any(name in text.get_text() for text in texts(ax))
+    assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize(("regions", "periods", "p"), [(16, 13, 7), (9, 1, 11), (1, 1, 100), (2, 1, 2)])
+def test_names_are_inside_the_figure_and_do_not_collide(regions, periods, p):
+    pairs = p * (p - 1) // 2
+    prob = np.random.default_rng(0).random((regions * periods, pairs)) < 2.5 / p
+    axes = {"space": ("region", [f"r{k}" for k in range(regions)]), "time": ("period", range(periods))}
+    fit = make_fit(independent_draws(prob, count=8), kept=8, **axes)
+    ax = fit.plot_networks()
+    ax.figure.draw_without_rendering()
+    labels = [text for text in ax.texts if text.get_text() in fit.variables]
+    assert {text.get_text() for text in labels} == set(fit.variables)
+    boxes = [text.get_window_extent() for text in labels]
+    assert all(ax.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_nothing_selected_still_draws():
+    fit = make_fit(np.zeros((8, 2, 40 * 39 // 2)), space=("s", ["a", "b"]))
+    assert any("0 changes" in text.get_text() for text in texts(fit.plot_changes({"s": "a"}, {"s": "b"})))
+    ax = fit.plot_networks()
+    assert texts(ax)
+    assert not drawn(ax).get_segments()
+
+
+def test_mistakes(fit):
+    with pytest.raises(InputError, match="no variable 'g9'"):
+        fit.plot_edge("g0", "g9")
+    with pytest.raises(InputError, match="two different"):
+        fit.plot_edge("g0", "g0")
+    with pytest.raises(InputError, match="value"):
+        fit.plot_matrix(value="sd")
+    with pytest.raises(InputError, match="no position for 'g1'"):
+        fit.plot_networks(layout={"g0": (0, 0)})
+    with pytest.raises(InputError, match="layout"):
+        fit.plot_networks(layout="tree")
+    assert not pyplot.get_fignums()
