@@ -38,6 +38,8 @@ def read_records(
 
 def _encoding(data: bytes, name: str, stated: str | None, notes: list[str]) -> str:
     encoding = next((found for mark, found in MARKS.items() if data.startswith(mark)), stated)
+    if not data.startswith(tuple(MARKS)) and (wide := re.fullmatch(r"(?i)utf[-_]?(16|32)", stated or "")):
+        encoding = f"utf-{wide[1]}-le"  # Without a mark, the byte order of Windows.
     start = data[:4096]
     if encoding is None and start.count(0) > len(start) / 4:
         even, odd = start[::2].count(0), start[1::2].count(0)
@@ -56,7 +58,7 @@ def _encoding(data: bytes, name: str, stated: str | None, notes: list[str]) -> s
     else:
         return encoding or "utf-8"
 
-    line = len((data[:at].decode(encoding or "utf-8", "replace") + ".").splitlines())
+    line = max(data.count(b"\n", 0, at), data.count(b"\r", 0, at)) + 1
     # Western text has its accents one or two at a time, and they do not happen to form UTF-8.
     western = data.decode("utf-8", "ignore").isascii() and not re.search(
         rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data

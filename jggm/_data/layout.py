@@ -4,13 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jggm._data.limits import check_cells
 from jggm._data.messages import count, listing, quote
 from jggm._data.numbers import decimal_mark
 from jggm._data.table import Roles, Table, clean
@@ -20,7 +21,7 @@ from jggm._errors import InputError
 Record: TypeAlias = tuple[int, list[str]]
 
 NUMBER = re.compile(r"\s*[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*")
-WHOLE = re.compile(r"\s*\d+\s*")
+WHOLE = re.compile(r"\s*\d{1,18}\s*")
 TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 PADDING = " \t\r\n\0\u00a0\u2009\u202f\u3000\u200b\ufeff"
 FIELDS_AT_ONCE = 500_000
@@ -39,7 +40,8 @@ def tabulate(
 
     skipped = [line for line, _ in head[:at]]
     body = _body(chain(head[at + 1 :], records), names, skipped, name, ragged=delimiter is None)
-    lines, columns = _columns(body, len(names))
+    groups = {side: names.index(side) for side in (roles.space, roles.time) if side in names} if roles else {}
+    lines, columns = _columns(body, len(names), groups)
     if not lines:
         raise InputError(
             f"{name} has no data below its header in {word} {head[at][0]}. Add one {word} a sample."
@@ -159,7 +161,9 @@ def _body(
     skipped.extend(line for line, _ in pending)
 
 
-def _columns(body: Iterator[Record], width: int) -> tuple[list[int], list[pa.ChunkedArray]]:
+def _columns(
+    body: Iterator[Record], width: int, groups: dict[Any, int]
+) -> tuple[list[int], list[pa.ChunkedArray]]:
     """Pack the fields into Arrow arrays a block at a time: Python's strings take ten times the memory."""
     lines: list[int] = []
     blocks: list[pa.Array] = []
@@ -174,6 +178,9 @@ def _columns(body: Iterator[Record], width: int) -> tuple[list[int], list[pa.Chu
         lines.append(line)
         fields += record
         if len(fields) >= max(FIELDS_AT_ONCE, 100 * width):
+            # A continuous column given as a group shows in any one block. Spare the rest of the file.
+            for side, j in groups.items():
+                check_cells({side: len(set(fields[j::width]))}, so_far=True)
             pack()
     pack()
     sizes = [len(block) // width for block in blocks]

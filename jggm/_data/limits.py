@@ -17,16 +17,17 @@ def check_variables(number: int) -> None:
         )
 
 
-def check_cells(sizes: dict[str, int]) -> None:
+def check_cells(sizes: dict[str, int], so_far: bool = False) -> None:
     """Refuse a grid with these numbers of labels along its sides."""
     cells = 1
     for size in sizes.values():
         cells *= size
     if cells > MAX_CELLS:
-        sides = " and ".join(f"{name!r} has {size:,} distinct values" for name, size in sizes.items())
+        least = "at least " if so_far else ""
+        sides = " and ".join(f"{name!r} has {least}{size:,} distinct values" for name, size in sizes.items())
         raise InputError(
-            f"Column {sides}, which makes {cells:,} cells; the limit is {MAX_CELLS:,}. Group the values into "
-            f"fewer labels, or adjust for a continuous column with {option('covariates')}."
+            f"Column {sides}, which makes {least}{cells:,} cells; the limit is {MAX_CELLS:,}. Group the "
+            f"values into fewer labels, or adjust for the column with {option('covariates')}."
         )
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from jaxtyping import Bool, Float
 
 from jggm._data.messages import option, quote
-from jggm._data.table import Column, Table
+from jggm._data.table import Column, Table, clean
 from jggm._errors import InputError
 
 # Compared in lower case.
@@ -35,13 +35,14 @@ class Parsed(NamedTuple):
 def is_text(column: Column) -> bool:
     if not isinstance(column, pd.Series):
         return True
-    return column.dtype.kind in "OSU" and not isinstance(column.dtype, pd.CategoricalDtype)
+    labels = pd.CategoricalDtype | pd.PeriodDtype | pd.IntervalDtype
+    return column.dtype.kind in "OSU" and not isinstance(column.dtype, labels)
 
 
 def as_text(column: Column) -> pa.ChunkedArray:
     if not isinstance(column, pd.Series):
         return column
-    fields = ["" if gap else str(value).strip() for value, gap in zip(column, column.isna(), strict=True)]
+    fields = ["" if gap else clean(value) for value, gap in zip(column, column.isna(), strict=True)]
     return pa.chunked_array([fields], pa.string())
 
 

@@ -113,7 +113,8 @@ class Table:
 
 def clean(name: Any) -> str:
     """A name without what cannot be seen: padding, and the two ways to store an accent."""
-    return unicodedata.normalize("NFC", str(name)).strip("\0\ufeff\u200b").strip()
+    text = str(name).encode(errors="backslashreplace").decode()  # A lone surrogate could not be stored.
+    return unicodedata.normalize("NFC", text).strip("\0\ufeff\u200b").strip()
 
 
 def take(column: Column, rows: np.ndarray) -> Column:

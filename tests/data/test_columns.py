@@ -120,6 +120,13 @@ def test_too_many_cells_are_refused_in_little_memory():
     assert peak_of_refusal("10,100 cells", frame, space="r", time="t") < 8e6
 
 
+def test_too_many_cells_are_refused_before_the_end_of_a_file(write, monkeypatch):
+    monkeypatch.setattr("jggm._data.layout.FIELDS_AT_ONCE", 18_000)
+    path = write(noise(7000, 3).to_csv(index=False) + "1,2,3,never,reached\n")
+    with pytest.raises(InputError, match="'v0' has at least 6,000 distinct values"):
+        prepare(path, time="v0")
+
+
 def test_too_many_variables_are_refused_in_little_memory(write):
     wide = np.broadcast_to(1.0, (1000, 100_000))
     assert peak_of_refusal(r"100,000 variables.*20,000.*variables=", wide) < 1e6

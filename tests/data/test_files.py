@@ -98,6 +98,10 @@ def test_a_row_of_totals_is_not_a_sample(write):
     note(data, "line 26", "total")
 
 
+def test_a_stated_encoding_needs_no_mark(write):
+    assert_holds(prepare(write(CSV.encode("utf-16-le")), **GRID, encoding="UTF-16"), FRAME)
+
+
 def test_western_code_page_is_read_and_noted(write):
     data = prepare(write(CSV.encode("cp1252")), **GRID)
     assert_holds(data, FRAME)
