@@ -144,10 +144,10 @@ def test_an_interrupted_run_is_kept(table, tmp_path, monkeypatch):
 
 
 def test_report_selects_and_compares_again(saved, tmp_path, calls):
-    flags = ["--criterion", "bic", "--compare", "region=A,period=1,2", "B", "--min-change", 0.2]
+    flags = ["--criterion", "bic", "--compare", "region=A,period=1,2", "B", "--min-change", 0.05]
     assert run("report", saved.parent, *flags, "--edge", "g1,g4", "--figures", "svg", "--out", tmp_path) == 0
     fit = jggm.load(saved)
-    changes = fit.changes({"region": "A", "period": [1, 2]}, {"region": "B"}, min_change=0.2)
+    changes = fit.changes({"region": "A", "period": [1, 2]}, {"region": "B"}, min_change=0.05)
     assert len(changes)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "changes.csv"), changes)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "edges.csv"), fit.edges(criterion="bic"))

@@ -94,7 +94,7 @@ def _draw(
 
 
 def _most_variable(record: Record) -> int:
-    return int(np.nan_to_num(record.samples.partial_corr).var(axis=0).argmax())
+    return int(np.nanvar(record.samples.partial_corr, axis=0).argmax())
 
 
 def _save(ax: "Axes", path: Path, suffix: str) -> None:

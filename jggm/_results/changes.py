@@ -4,12 +4,14 @@ from typing import TypedDict
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jggm._errors import InputError
 from jggm._results.cells import Cells, describe_cells, find_cells
 from jggm._results.checks import check_choice, check_number, warn_of_data
 from jggm._results.joint import Block, Claims, find_claims
 from jggm._results.record import Record
+from jggm._results.shrinkage import Shrinkage
 from jggm._results.tables import central_interval
 
 KINDS = ("any", "presence", "strength")
@@ -41,8 +43,12 @@ def change_table(
     check_choice("kind", kind, KINDS)
     first, second = _sides(record, a, b)
 
+    shrinkage = Shrinkage(record, first), Shrinkage(record, second)
+
     def examine(block: Block) -> Claims:
-        return _compare(block.part(slice(len(first))), block.part(slice(len(first), None)), min_change, kind)
+        kept = np.stack([side.kept(block.pair) for side in shrinkage])
+        sides = block.part(slice(len(first))), block.part(slice(len(first), None))
+        return _compare(*sides, kept, min_change, kind)
 
     cells = np.concatenate([first, second])
     claims = find_claims(record, cells, examine, fdr, threshold)
@@ -79,11 +85,14 @@ def _sides(record: Record, a: Cells, b: Cells) -> tuple[np.ndarray, np.ndarray]:
     return first, second
 
 
-def _compare(a: Block, b: Block, min_change: float, kind: str) -> Claims:
+def _compare(a: Block, b: Block, kept: Float[np.ndarray, "2 k"], min_change: float, kind: str) -> Claims:
     before, after, was, now = a.mean(), b.mean(), a.present(), b.present()
     difference = after - before
     counts = {"any": True, "presence": was != now, "strength": was & now}[kind] & a.known & b.known
-    rises, falls = (difference > min_change) & counts, (difference < -min_change) & counts
+    # The difference must also hold when the less shrunk side is shrunk as much as the other.
+    levelled = (after * kept[0] - before * kept[1]) / np.maximum(kept.max(axis=0), np.finfo(float).tiny)
+    rises = (np.minimum(difference, levelled) > min_change) & counts
+    falls = (np.maximum(difference, levelled) < -min_change) & counts
     # A claim has a direction. Otherwise a wide posterior, from few samples, would pass for a change.
     changed = np.where(rises.sum(axis=0) >= falls.sum(axis=0), rises, falls)
     appears, vanishes = ~was & now, was & ~now

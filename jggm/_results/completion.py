@@ -22,7 +22,8 @@ BATCH_ENTRIES = 1 << 20
 
 class _State(NamedTuple):
     cov: Float[Array, "node node"]
-    precision: Float[Array, "node node"]
+    coef: Float[Array, "node slot"]
+    residual: Float[Array, " node"]
     change: Float[Array, ""]
     sweeps: Int[Array, ""]
 
@@ -31,39 +32,37 @@ def _complete_one(
     corr: Float[Array, "node node"], neighbors: Int[Array, "node slot"], used: Bool[Array, "node slot"]
 ) -> Float[Array, "node node"]:
     nodes, slots = neighbors.shape
+    index = jnp.arange(nodes)
+    targets = jnp.where(used, corr[index[:, None], neighbors], 0)
 
-    def regress(node: Array, state: _State) -> _State:
-        cov, others, real = state.cov, neighbors[node], used[node]
+    def regress(cov: Array, inputs: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
+        node, others, real, target, wanted, variance = inputs
         rows = cov[others]
         system = jnp.where(real[:, None] & real, rows[:, others], jnp.eye(slots))
-        target = jnp.where(real, corr[node, others], 0)
         coef = jax.scipy.linalg.cho_solve((jnp.linalg.cholesky(system), True), target)
         # With n <= p the sample matrix is singular although the estimate may exist. So W starts with a
         # lifted diagonal, which comes down by at most half the residual variance: W stays definite.
         explained = coef @ target
-        variance = jnp.maximum(corr[node, node], (cov[node, node] + explained) / 2)
+        variance = jnp.maximum(wanted, (variance + explained) / 2)
         column = (coef @ rows).at[node].set(variance)
-        row = jnp.zeros(nodes).at[others].add(-coef).at[node].set(1) / (variance - explained)
-        return state._replace(
-            cov=cov.at[node].set(column).at[:, node].set(column), precision=state.precision.at[node].set(row)
-        )
+        return cov.at[node].set(column).at[:, node].set(column), (coef, variance - explained)
 
     def sweep(state: _State) -> _State:
-        new = jax.lax.fori_loop(0, nodes, regress, state)
-        return new._replace(change=jnp.abs(new.cov - state.cov).max(), sweeps=state.sweeps + 1)
-
-    def residual(state: _State) -> Array:
-        return (1 / jnp.diag(state.precision)).min()
+        # The diagonal is read beforehand: reading it inside makes XLA copy W for every node.
+        inputs = (index, neighbors, used, targets, jnp.diag(corr), jnp.diag(state.cov))
+        cov, (coef, residual) = jax.lax.scan(regress, state.cov, inputs)
+        return _State(cov, coef, residual, jnp.abs(cov - state.cov).max(), state.sweeps + 1)
 
     def moving(state: _State) -> Array:
-        return state.change > TOLERANCE * residual(state) + ROUNDING
+        return state.change > TOLERANCE * state.residual.min() + ROUNDING
 
-    start = _State(corr + LIFT * jnp.eye(nodes), jnp.eye(nodes), jnp.array(jnp.inf), jnp.array(0))
-    end = jax.lax.while_loop(
-        lambda state: moving(state) & (residual(state) > SINGULAR) & (state.sweeps < MAX_SWEEPS), sweep, start
-    )
-    exists = ~moving(end) & (residual(end) > SINGULAR)
-    return jnp.where(exists, (end.precision + end.precision.T) / 2, jnp.nan)
+    def definite(state: _State) -> Array:
+        return (state.residual > SINGULAR).all()
+
+    start = _State(corr + LIFT * jnp.eye(nodes), targets, jnp.ones(nodes), jnp.array(jnp.inf), jnp.array(0))
+    end = jax.lax.while_loop(lambda s: moving(s) & definite(s) & (s.sweeps < MAX_SWEEPS), sweep, start)
+    precision = jnp.eye(nodes).at[index[:, None], neighbors].add(-end.coef) / end.residual[:, None]
+    return jnp.where(definite(end) & ~moving(end), (precision + precision.T) / 2, jnp.nan)
 
 
 @jax.jit

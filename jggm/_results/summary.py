@@ -137,8 +137,9 @@ def _edges(selection: Selection) -> list[str]:
     if record.cells == 1 or not len(entries):
         lines = [line]
     else:
-        everywhere = np.count_nonzero(np.unique(pair, return_counts=True)[1] == record.cells)
-        sizes = _range(np.bincount(cell, minlength=record.cells))
+        fitted = ~np.isnan(record.prob[:, 0])
+        everywhere = np.count_nonzero(np.unique(pair, return_counts=True)[1] == fitted.sum())
+        sizes = _range(np.bincount(cell, minlength=record.cells)[fitted])
         lines = [f"{line}: {sizes} a graph, {everywhere:,} in every graph"]
     if len(entries):
         # The strongest entry of each pair, so that one pair does not fill the line.

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jggm
 from jggm._errors import DataWarning, InputError
 from tests.results.fabricate import independent_draws, make_fit
 
@@ -182,3 +183,19 @@ def test_an_empty_period_is_no_switch():
 def test_switches_need_time(each_kind):
     with pytest.raises(InputError, match="time="):
         each_kind.switches()
+
+
+@pytest.mark.parametrize(
+    ("model", "called"),
+    [
+        (jggm.PartialCorrelation(), {"wx", "wy"}),
+        (jggm.Neighborhood(), {"wy"}),
+        (jggm.Neighborhood(slab=np.float64(5)), {"wx", "wy"}),
+    ],
+)
+def test_unequal_shrinkage_by_the_papers_slab_is_no_change(model, called):
+    """A slab of 0.1 keeps 29/129 of an edge at n = 30, and 399/499 at n = 400."""
+    kept = np.array([[29 / 129], [399 / 499]])
+    record = certain(kept * [[0.5, -0.5, 0, 0, 0, 0], [0.5, 0.5, 0, 0, 0, 0]], n=[30, 400], **TWO)._record
+    fit = jggm.Fit._build(record.dataset, record.samples, {"model": repr(model)})
+    assert set(calls(fit.changes(A, B))) == called

@@ -135,3 +135,16 @@ def test_mistakes(fit):
     with pytest.raises(InputError, match="layout"):
         fit.plot_networks(layout="tree")
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_cell_left_out_by_the_prior():
+    prob = np.array([[np.nan] * 3, [1, 0.6, 0], [1, 0, 0]])
+    draws = 0.4 * np.broadcast_to(prob > 0, (8, 3, 3))
+    fit = make_fit(draws, n=[0, 9, 9], prob=prob, partial_corr=0.4 * prob, time=("day", [1, 2, 3]))
+    assert fit.plot_matrix().images[0].get_array()[0, 2] == pytest.approx(0.3)
+    assert fit.plot_matrix({"day": 1}).images[0].get_array().mask.all()
+    assert fit.plot_edge("g0", "g1").images[0].get_array().tolist() == [[None, 0.4, 0.4]]
+    assert len(drawn(fit.plot_networks(top=3)).get_segments()) == 3
+    assert set(fit.edges(threshold=0)["day"]) == {2, 3}
+    assert "1 in every graph" in str(fit)

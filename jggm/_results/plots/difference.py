@@ -24,7 +24,7 @@ def plot_changes(
     style.remove_frame(ax)
 
     involved = np.isin(np.arange(record.nodes), [first, second])
-    radius, width = drawing.named_radius(record, points, unit), drawing.line_width(record, unit)
+    radius, width = drawing.named_radius(record, points, unit), drawing.line_width(record, unit, len(changes))
     nodes, size = radius * points, drawing.node_size(record, unit)
     segments = np.stack([nodes[first], nodes[second]], axis=1)
     kinds = changes["change"].where(changes["change"].isin(["appears", "vanishes"]), "changes strength")

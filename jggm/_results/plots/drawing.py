@@ -27,8 +27,10 @@ def single_inches(record: Record) -> float:
     return 1.3 * named_inches(record, 3)
 
 
-def line_width(record: Record, unit: float) -> float:
-    return float(np.clip(0.55 * (unit / np.sqrt(record.nodes)) ** 0.33, 0.5, 3))
+def line_width(record: Record, unit: float, edges: float) -> float:
+    """Of a certain edge, in a panel that has this many. A crowd of them gets finer lines."""
+    width = np.clip(0.55 * (unit / np.sqrt(record.nodes)) ** 0.33, 0.5, 3)
+    return float(max(width * np.sqrt(150 / max(edges, 150)), 0.15))
 
 
 def node_size(record: Record, unit: float) -> float:

@@ -59,8 +59,7 @@ def _by_distance(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
 
     count = weights.shape[0]
     if count > LARGEST_SPRING:
-        # Too many for a force layout: a circle in an order that keeps the edges short.
-        return _circle(count)[np.argsort(csgraph.reverse_cuthill_mckee(weights, symmetric_mode=True))]
+        return _fill_disc(_by_landmarks(weights))
     lengths = weights.copy()
     lengths.data = 1 + 0.5 * (1 - weights.data / weights.data.max())
     distance = csgraph.shortest_path(lengths, directed=False)
@@ -72,6 +71,21 @@ def _by_distance(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
     found = nx.kamada_kawai_layout(nx.empty_graph(count), dist=targets, pos=start)
     points = np.array([found[node] for node in range(count)])
     return _spread_out(_fill_disc(points))
+
+
+def _by_landmarks(weights: sparse.csr_array, landmarks: int = 60) -> Float[np.ndarray, "node 2"]:
+    """For graphs too large for a force layout: principal components of the distances to a few nodes."""
+    rng = np.random.default_rng(0)
+    chosen = rng.choice(weights.shape[0], landmarks, replace=False)
+    distance = csgraph.shortest_path(weights, directed=False, unweighted=True, indices=chosen).T
+    distance = np.minimum(distance, distance[np.isfinite(distance)].max() + 1)
+    distance -= distance.mean(axis=0)
+    distance -= distance.mean(axis=1, keepdims=True)
+    points = np.linalg.svd(distance, full_matrices=False)[0][:, :2]
+    # Nodes at the same distances would coincide. Those of a small component at least stay together.
+    component = csgraph.connected_components(weights, directed=False)[1]
+    apart = ~np.isin(component, component[chosen])[:, None] * rng.normal(size=points.shape)[component]
+    return points + points.std() * (2 * apart + 0.05 * rng.normal(size=points.shape))
 
 
 def _fill_disc(points: Float[np.ndarray, "node 2"]) -> Float[np.ndarray, "node 2"]:

@@ -57,13 +57,17 @@ def plot_edge(record: Record, node: str, neighbor: str, value: str, ax: Axes | N
 
 def plot_matrix(record: Record, cell: Cells | None, value: str, ax: Axes | None) -> Axes:
     cells = find_cells(record, cell)
-    values = unpack(_packed(record, value)[cells].mean(axis=0, keepdims=True), record.nodes, np.nan)[0]
+    packed = _packed(record, value)
+    # The paper's prior leaves tiny cells out, and their results are NaN.
+    cells = cells[~np.isnan(packed[cells, 0])] if len(cells) > 1 else cells
+    mean = sum(packed[cell] for cell in cells) / len(cells) if len(cells) else np.full(record.pairs, np.nan)
+    values = unpack(np.atleast_2d(mean), record.nodes, np.nan)[0]
     side = float(np.clip(0.09 * record.nodes + 2.5, 4, 11)) + _name_inches(record.dataset.variables)
     ax = style.axes_or_new(ax, side + 1, side)
     _heat_map(ax, _pooled(values), value, "equal", record.nodes)
     for direction in "xy":
         style.label_axis(ax, direction, record.dataset.variables)
-    if record.axes:
+    if record.axes and len(cells):
         several = f"Mean of {len(cells)} graphs" + (f": {describe_cells(cell)}" if cell else "")
         style.set_title(ax, several if len(cells) > 1 else record.dataset.cell_name(cells[0]))
     return ax

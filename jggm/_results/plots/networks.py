@@ -82,7 +82,7 @@ def plot_networks(selection: Selection, within: Cells | None, layout: Layout, ax
     nodes = grid.centres[:, None] + radius * points
     _draw_panels(ax, record, grid)
     panel, (first, second) = np.searchsorted(grid.cells, cell), record.ends(pair)
-    width = drawing.line_width(record, unit)
+    width = drawing.line_width(record, unit, len(pair) / len(grid.cells))
     drawing.draw_edges(
         ax,
         np.stack([nodes[panel, first], nodes[panel, second]], axis=1),
