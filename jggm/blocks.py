@@ -1,0 +1,23 @@
+"""The parts of jggm as pure JAX functions, for use inside other programs.
+
+Each is written for one chain, runs under `jit`, `vmap` and `scan`, and returns the dtype of its input.
+Regions, periods and variables are known by their index. `*grid` in a shape is (region, period), or
+nothing for a single graph.
+"""
+
+from jggm._interop.chain import Info, State, init, log_density, sweep
+from jggm._interop.field import log_normalizer, update_field
+from jggm._interop.gram import Stats, draw_coefficients, gram_stats
+
+__all__ = [
+    "Info",
+    "State",
+    "Stats",
+    "draw_coefficients",
+    "gram_stats",
+    "init",
+    "log_density",
+    "log_normalizer",
+    "sweep",
+    "update_field",
+]
