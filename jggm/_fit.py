@@ -147,6 +147,8 @@ def fit(
     cells, rows, nodes = dataset.root.shape
     warmup = default_warmup(cells, nodes) if warmup is None else warmup
     plan = Plan(cells, nodes, chains, seed, warmup, thin, _kept_pairs(keep_edges, dataset.variables))
+    if draws is None and thin is not None and 8 * thin > plan.stages()[0]:
+        raise InputError(f"thin={thin} leaves too few draws in a run of automatic length. Give draws= too.")
     mesh = make_mesh(devices, chains, cells)
     check_memory(plan, mesh, rows, dtype, sampler, draws or plan.auto_draws)
     for note in dataset.notes:

@@ -75,9 +75,10 @@ def update_edges(
     grid = (*field.coupling.member.shape, -1)
     evidence = log_bayes_factor + field.eta1 + pair.offset
     drawn, prob = update_field(random, edge.reshape(grid), evidence.reshape(grid), field.coupling)
+    forced = pair.forced & field.coupling.member.reshape(-1, 1, 1)
     return (
-        jnp.where(pair.free, drawn.reshape(edge.shape), pair.forced),
-        jnp.where(pair.free, prob.reshape(edge.shape), pair.forced),
+        jnp.where(pair.free, drawn.reshape(edge.shape), forced),
+        jnp.where(pair.free, prob.reshape(edge.shape), forced),
     )
 
 

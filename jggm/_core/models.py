@@ -80,6 +80,8 @@ class Neighborhood:
             check_number("nu", self.nu, 0, closed=True)
         if self.lam is not None:
             check_number("lam", self.lam, 0)
+            if not self.nu:
+                raise InputError("lam has no effect where ν is 0. Give a positive nu with it.")
         check_choice("rule", self.rule, ("symmetric", "and", "or"))
         check_choice("shrink_slab", self.shrink_slab, (False, True))
 

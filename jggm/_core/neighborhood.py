@@ -16,13 +16,9 @@ from jggm._core.field import draw_field_noise
 from jggm._core.gig import update_gig
 from jggm._core.graph_prior import Field, PairPrior, update_edges
 from jggm._core.hyper import Hypers, Progress
-from jggm._core.schedule import Schedule, from_matrix, pick, to_matrix
+from jggm._core.schedule import Schedule, at_ends, from_matrix, pick, to_matrix
 from jggm._core.state import Data, State, current_root, predict, update_missing
 from jggm._core.tournament import EXACT, play
-
-
-def _at_ends(values: Float[Array, "cell padded"], ends: Array) -> Float[Array, "round cell 2 lane"]:
-    return pick(values, ends).swapaxes(0, 1)
 
 
 @jax.tree_util.register_dataclass
@@ -135,7 +131,7 @@ class NeighborhoodKernel:
         gram = jnp.matmul(root, root.mT, precision=EXACT)
         matrix = draw_coefficients(keys[0], gram, state.precision * self.data.active, prior)
         coef = from_matrix(schedule, matrix)
-        standard = coef**2 * _at_ends(self.slab_precision, schedule.ends[:, ::-1])
+        standard = coef**2 * at_ends(self.slab_precision, schedule.ends[:, ::-1])
         evidence = standard * (1 / self.spike_ratio**2 - 1) / 2 + jnp.log(self.spike_ratio)
         random = draw_field_noise(keys[1], field.coupling, (rounds,), sides * lanes)
         edge, prob = jax.vmap(update_edges, (0, 0, 0, 0, None))(
@@ -152,7 +148,7 @@ class NeighborhoodKernel:
 
     def partial_corr(self, state: State) -> Float[Array, "round cell 1 lane"]:
         """The mean of the two regressions' estimates, β_ij σ_j / σ_i, where the edge is present."""
-        root = _at_ends(jnp.sqrt(state.precision), self.schedule.ends)
+        root = at_ends(jnp.sqrt(state.precision), self.schedule.ends)
         ratio = root[:, :, :1] / root[:, :, 1:]
         return jnp.where(
             self.present(state), (state.coef[:, :, :1] * ratio + state.coef[:, :, 1:] / ratio) / 2, 0
@@ -165,7 +161,7 @@ class NeighborhoodKernel:
             self.nu_lambda + (residual**2).sum(2)
         )
         ratio = jnp.where(state.edge != 0, 1, 1 / self.spike_ratio**2)
-        standard = state.coef**2 * _at_ends(self.slab_precision, self.schedule.ends[:, ::-1])
+        standard = state.coef**2 * at_ends(self.slab_precision, self.schedule.ends[:, ::-1])
         coefs = (
             jnp.where(state.edge != 0, 0, -2 * jnp.log(self.spike_ratio)) - ratio * standard
         ) * self.schedule.real[:, None, None]

@@ -19,6 +19,14 @@ def uniform(key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike) -> Floa
     return (jax.random.uniform(key, shape, jnp.float32) + 2.0**-24).astype(dtype)
 
 
+def uniform_and_normal(
+    key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike
+) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """One call of the generator for both, since each call is slow to compile."""
+    first, second = uniform(key, (2, *shape), jnp.float32)
+    return first.astype(dtype), (2**0.5 * jax.lax.erf_inv(2 * second - 1)).astype(dtype)
+
+
 def logistic(key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike) -> Float[Array, "..."]:
     """Falls below x with probability sigmoid(x)."""
     u = uniform(key, shape, jnp.float32)

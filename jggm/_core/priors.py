@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -100,10 +101,11 @@ class MRF:
     ) -> GraphPrior:
         regions, periods = len(labels.regions), len(labels.periods)
         for name, size, axis in (
-            *((name, regions, "space") for name in ("adjacency", "subgroups", "distance")),
-            ("gap_weight", periods, "time"),
+            *((name, regions, "space") for name in ("eta_space", "adjacency", "subgroups", "distance")),
+            *((name, periods, "time") for name in ("eta_time", "gap_weight")),
         ):
-            if size == 1 and getattr(self, name) is not None:
+            value = getattr(self, name)
+            if size == 1 and value is not None and not (isinstance(value, Real) and value == 0):
                 raise InputError(
                     f"{name} needs two or more groups in {axis}. Give {axis}=, or leave {name} out."
                 )

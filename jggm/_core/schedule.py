@@ -70,6 +70,13 @@ def pick(values: Shaped[Array, "... entry"], index: Int[Array, "..."]) -> Shaped
     return jnp.asarray(values).at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def at_ends(
+    values: Shaped[Array, "cell padded"], ends: Int[Array, "round 2 lane"]
+) -> Shaped[Array, "round cell 2 lane"]:
+    """The values of the two nodes of every pair."""
+    return pick(values, ends).swapaxes(0, 1)
+
+
 def to_matrix(
     schedule: Schedule, values: Shaped[Array, "round cell side lane"]
 ) -> Shaped[Array, "cell padded padded"]:

@@ -5,8 +5,8 @@ import math
 from numbers import Real
 from typing import Any, TypeAlias
 
-import numpy as np
-from numpyro.distributions import Distribution, biject_to
+import jax
+from numpyro.distributions import Delta, Distribution, biject_to
 
 from jggm._errors import InputError
 
@@ -33,7 +33,7 @@ def check_hyper(name: str, value: Hyper, low: float = -math.inf, *, closed: bool
         return
     try:
         biject_to(value.support)
-        usable = value.shape() == ()
+        usable = value.shape() == () and not isinstance(value, Delta)
     except NotImplementedError:
         usable = False
     if not usable:
@@ -41,7 +41,7 @@ def check_hyper(name: str, value: Hyper, low: float = -math.inf, *, closed: bool
             f"The prior of {name} must be a continuous distribution of one number, not {describe(value)}."
         )
     bound = getattr(value.support, "lower_bound", -math.inf)
-    if isinstance(bound, Real | np.ndarray) and bound < low:
+    if not isinstance(bound, jax.core.Tracer) and bound < low:
         raise InputError(
             f"The prior of {name}, {describe(value)}, allows values below {low:g}. Truncate it there."
         )

@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jggm._results.atomic import replacing
 from jggm._core.gibbs import Posterior
+from jggm._core.hyper import Hypers, constrain, learned
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
 from jggm._runner.chunk import start_chain
@@ -28,6 +30,12 @@ VERSION = 1
 
 def _name(path: tuple) -> str:
     return "chain" + jax.tree_util.keystr(path)
+
+
+def _probe(hypers: Hypers) -> np.ndarray:
+    """Values and densities at a few positions, which tell one prior from another."""
+    found = [constrain(hypers, jnp.full(len(learned(hypers)), x)) for x in (-1.0, 0.5)]
+    return np.array(jax.tree.leaves(found))
 
 
 class Checkpoint:
@@ -63,6 +71,7 @@ class Checkpoint:
         squares = [((dataset.root @ directions) ** 2).sum(1), (dataset.root**2).sum(1)]
         self._checks = {
             "data": np.column_stack([dataset.n, dataset.df, *squares]),
+            "hyperpriors": _probe(prior.hypers | posterior.model.scales),
             "couplings": np.append(prior.weights.space, prior.weights.time),
             "known_edges": np.concatenate(
                 [np.flatnonzero(x) for x in (~np.asarray(prior.pairs.free), *prior.pairs[1:])]

@@ -33,7 +33,7 @@ class History:
             for name in names or self.pieces[0]
         }
 
-    def thinned(self, thin: int, stride: int) -> "History":
+    def thinned(self, *, thin: int = 1, stride: int = 1) -> "History":
         """Keep less, for a longer run. Each argument is a multiple of the current value, or is ignored."""
         step, skip = max(1, thin // self.thin), max(1, stride // self.stride)
         pieces = self.pieces

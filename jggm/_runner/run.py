@@ -64,7 +64,7 @@ class Run:
                 for length in lengths:
                     bar.total = plan.warmup + length
                     thin = plan.auto_thin(length) if draws is None else thin
-                    self.history = self.history.thinned(thin, power_of_two(length / plan.snapshots))
+                    self.history = self.history.thinned(thin=thin)
                     self._run_to(plan.warmup + length, threads, bar)
                     if length < lengths[-1] and self._converged():
                         break
@@ -76,7 +76,8 @@ class Run:
 
     def _run_to(self, end: int, threads: ThreadPoolExecutor, bar: tqdm) -> None:
         plan = self.plan
-        while (past := self.history).done < end:
+        while self.history.done < end:
+            past = self.history.thinned(stride=power_of_two((self.sweeps + 1) / plan.snapshots))
             bar.set_description("warm-up" if self.sweeps < 0 else "sampling", refresh=False)
             kept = max(self.sweeps, 0) // past.thin
             next_snapshot = plan.warmup + (len(past.snapshots) + 1) * past.stride
