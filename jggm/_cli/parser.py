@@ -69,7 +69,9 @@ def _add_sampling(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_selection(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("selecting edges (default: --fdr 0.1; an edge must pass every rule)")
+    group = parser.add_argument_group(
+        "selecting edges (all given rules apply; default: --fdr 0.1 --threshold 0.5)"
+    )
     group.add_argument("--fdr", type=float, metavar="RATE", help="expected share of false edges")
     group.add_argument(
         "--threshold", type=float, metavar="PROB", help="lowest probability; 0 lists all pairs"

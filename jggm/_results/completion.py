@@ -49,7 +49,7 @@ def _complete_one(
 
     def sweep(state: _State) -> _State:
         # The diagonal is read beforehand: reading it inside makes XLA copy W for every node.
-        inputs = (index, neighbors, used, targets, jnp.diag(corr), jnp.diag(state.cov))
+        inputs: tuple[Array, ...] = (index, neighbors, used, targets, jnp.diag(corr), jnp.diag(state.cov))
         cov, (coef, residual) = jax.lax.scan(regress, state.cov, inputs)
         return _State(cov, coef, residual, jnp.abs(cov - state.cov).max(), state.sweeps + 1)
 

@@ -105,7 +105,7 @@ class Fit(Figures):
     ) -> pd.DataFrame:
         """The selected edges, most probable first, with their strength and its uncertainty.
 
-        An edge must pass every rule that is given. With none, the rule is `fdr=0.1`.
+        An edge must pass every rule that is given. With none, they are `fdr=0.1, threshold=0.5`.
 
         Args:
             fdr: The longest list, over all cells, whose expected share of false edges is at most this.

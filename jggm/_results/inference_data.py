@@ -1,7 +1,11 @@
 """The kept draws in ArviZ's layout. All that differs between ArviZ 0.23 and 1.x is here."""
 
+import os
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
@@ -17,8 +21,24 @@ def import_arviz() -> ModuleType:
     with warnings.catch_warnings():
         # ArviZ 0.23 announces its successor at import, which is no news about the user's fit.
         warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing", category=FutureWarning)
-        import arviz
+        try:
+            import arviz
+        except OSError:
+            # It also notes the day in the user's cache. A read-only home must not cost a finished run.
+            with TemporaryDirectory() as cache, _environment("XDG_CACHE_HOME", cache):
+                import arviz
     return arviz
+
+
+@contextmanager
+def _environment(name: str, value: str) -> Iterator[None]:
+    before, os.environ[name] = os.environ.get(name), value
+    try:
+        yield
+    finally:
+        del os.environ[name]
+        if before is not None:
+            os.environ[name] = before
 
 
 def dimension_names(record: Record) -> list[str]:

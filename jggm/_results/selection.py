@@ -13,7 +13,8 @@ from jggm._results.checks import check_choice, check_count, check_number
 from jggm._results.ranking import best, rank, within_fdr
 from jggm._results.record import Record
 
-DEFAULT_FDR = 0.1
+# The threshold keeps a list of certain edges from being padded with hopeless ones to use up the rate.
+DEFAULT_FDR, DEFAULT_THRESHOLD = 0.1, 0.5
 
 
 class RuleOptions(TypedDict, total=False):
@@ -48,6 +49,7 @@ class Rule:
         check_number("ridge", self.ridge, 0, 100, 0.1)
         if (self.fdr, self.threshold, self.top, self.criterion) == (None,) * 4:
             object.__setattr__(self, "fdr", DEFAULT_FDR)
+            object.__setattr__(self, "threshold", DEFAULT_THRESHOLD)
 
     def __str__(self) -> str:
         ridge = f" with ridge {self.ridge:g}" if self.ridge else ""

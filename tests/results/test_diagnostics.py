@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+
+import matplotlib as mpl
 import numpy as np
 import pytest
 
@@ -72,6 +77,16 @@ def test_arviz_reads_the_fit_and_its_file(name, dim, tmp_path):
         table = az.summary(data, var_names=["eta1", "edge_count", "edge"])
         assert float(table.loc["eta1", "mean"]) == pytest.approx(-2, abs=0.02)
         assert "edge_count[B, 10]" in table.index
+
+
+def test_arviz_loads_where_no_cache_can_be_written(tmp_path):
+    (tmp_path / "file").touch()
+    code = "from jggm._results.inference_data import import_arviz; print(import_arviz().rhat.__name__)"
+    blocked = {"XDG_CACHE_HOME": str(tmp_path / "file" / "cache"), "MPLCONFIGDIR": mpl.get_cachedir()}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | blocked, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout.strip()) == (0, "rhat")
 
 
 def test_summary_tells_data_sharing_edges_and_convergence():

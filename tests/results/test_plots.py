@@ -147,4 +147,4 @@ def test_a_cell_left_out_by_the_prior():
     assert fit.plot_edge("g0", "g1").images[0].get_array().tolist() == [[None, 0.4, 0.4]]
     assert len(drawn(fit.plot_networks(top=3)).get_segments()) == 3
     assert set(fit.edges(threshold=0)["day"]) == {2, 3}
-    assert "1 in every graph" in str(fit)
+    assert "1 in every graph" in " ".join(str(fit).split())

@@ -65,7 +65,12 @@ def test_threshold_top_and_their_combination():
     assert fit.edges(top=1)[["s", "prob"]].values.tolist() == [["a", 0.9], ["b", 0.3]]
     assert len(fit.edges(top=99)) == 5
     assert fit.edges(top=2, threshold=0.25)["prob"].tolist() == [0.9, 0.5, 0.3]
-    assert fit.edges().equals(fit.edges(fdr=0.1))
+    assert fit.edges()["prob"].tolist() == [0.9]
+
+
+def test_the_default_list_is_not_padded_with_unlikely_edges():
+    fit = with_prob([1] * 9 + [0.01])
+    assert (len(fit.edges()), len(fit.edges(fdr=0.1))) == (9, 10)
 
 
 def test_ties_go_to_the_stronger_edge():

@@ -38,7 +38,7 @@ def node_size(record: Record, unit: float) -> float:
 
 
 def _font_size(record: Record, unit: float) -> float:
-    return float(np.clip(0.14 * unit / np.sqrt(record.nodes), 5.5, 9))
+    return float(np.clip(0.14 * unit / np.sqrt(record.nodes), 7.5 if record.nodes <= 15 else 5.5, 9))
 
 
 def _on_circle(points: Float[np.ndarray, "node 2"]) -> bool:
