@@ -1,5 +1,6 @@
 """Curves of true against false positives, from none to as many false ones as there are true edges."""
 
+import textwrap
 from collections.abc import Mapping
 from math import ceil
 
@@ -38,7 +39,7 @@ def figure(
             if true := list(select(records, method, design, "true").values()):
                 edges = np.mean(list(select(records, method, design, "edges").values()))
                 (legend[label],) = axes.plot(POINTS * edges, np.mean(true, axis=0), color=f"C{color}")
-        axes.set_title(title, fontsize=9)
+        axes.set_title(textwrap.fill(title, 30), fontsize=9)
         axes.set(xlabel="False positives", ylabel="" if index % columns else "True positives", ylim=(0, None))
     drawing.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=3, frameon=False)
     return drawing

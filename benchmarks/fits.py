@@ -9,7 +9,7 @@ import xarray as xr
 
 import jggm
 from benchmarks.designs import groups
-from jggm._errors import ConvergenceWarning, DataWarning
+from jggm import ConvergenceWarning, DataWarning
 from jggm.simulate import Simulation
 
 QUICK = {"chains": 2, "warmup": 10, "draws": 10, "thin": 1}

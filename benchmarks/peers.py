@@ -94,7 +94,7 @@ def _table(records: dict[Key, Record], problems: dict[str, Problem]) -> str:
             rows.append([p, name, f"no iteration finished in {record['cap']} s", *"––––"])
             continue
         best = max(point["ap"] for point in trace)
-        row = [p, name, f"{trace[-1]['iterations']:,} in {trace[-1]['seconds']:.0f} s", f"{best:.3f}"]
+        row = [p, name, f"{trace[-1]['seconds']:.0f} s", f"{best:.3f}"]
         row.append(f"{time_to(trace, best):.2f} / {time_to(trace, best - CLOSE):.2f}")
         for target in (best, best - CLOSE):
             theirs = time_to(trace, target)
@@ -106,7 +106,7 @@ def _table(records: dict[Key, Record], problems: dict[str, Problem]) -> str:
                 cold = seconds + ours["compilation"]
                 row.append(f"{theirs / seconds:.3g} ({theirs / cold:.2g})")
         rows.append(row)
-    header = ["p", "Method", "Longest run, iterations", "Best average precision"]
+    header = ["p", "Method", "Longest run", "Best average precision"]
     header += [f"Seconds to it / to within {CLOSE}", "jggm is there sooner by (with compilation)"]
     return table([*header, f"The same, to within {CLOSE}"], rows)
 

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jggm import simulate
-from jggm._errors import InputError
+from jggm import InputError, simulate
 
 DESIGNS = [
     (simulate.single_graph, {}, 100, 150),
