@@ -27,7 +27,7 @@ class MarkovRandomField(Distribution):
     shape; for many edges under the same η use `.expand([edges])` or a plate.
     """
 
-    arg_constraints = dict.fromkeys(("eta1", "eta_space", "eta_time"), constraints.real)  # noqa: RUF012
+    arg_constraints = dict.fromkeys(("eta1", "eta_space", "eta_time"), constraints.real)
     support = constraints.independent(constraints.boolean, 2)
 
     def __init__(

@@ -56,7 +56,9 @@ def update_field(
 
 
 @jax.jit
-def _update(key: PRNGKeyArray, edge: Array, evidence: Array, space: Array, time: Array) -> tuple[Array, Array]:
+def _update(
+    key: PRNGKeyArray, edge: Array, evidence: Array, space: Array, time: Array
+) -> tuple[Array, Array]:
     grid = edge.shape[:2]
     space = jnp.where(jnp.eye(len(space), dtype=bool), 0, space)
     coupling = field.Coupling(space, time, jnp.ones(grid, bool), _clusters(space != 0))

@@ -61,7 +61,7 @@ def gram_stats(
             f"x has the shape {shape}. Give (row, node) or (region, period, row, node), with two or more "
             "nodes. For regions alone use x[:, None], and for periods alone x[None]."
         )
-    if mask is not None and (kind := np.dtype(jnp.result_type(mask))) != bool:
+    if mask is not None and (kind := jnp.result_type(mask)) != np.bool_:
         raise InputError(f"mask has the type {kind}. Give booleans, True for the rows that are samples.")
     with jax.ensure_compile_time_eval():  # Constants stay constants, so their values can be checked.
         rows = broadcast("mask", True if mask is None else mask, shape[:-1], bool)

@@ -98,7 +98,9 @@ class GraphGibbs(MCMCKernel):
             graphs[name], named = _start(jax.random.fold_in(graph_key, k), site)
             results |= {f"{name}_{label}": value for label, value in named.items()}
         if taken := sorted(results.keys() & prototype.keys() - set(self._precisions)):
-            raise InputError(f"The model's site {taken[0]!r} has the name of one of jggm's results. Rename it.")
+            raise InputError(
+                f"The model's site {taken[0]!r} has the name of one of jggm's results. Rename it."
+            )
         self._results = tuple(results)
         z = getattr(inner, self._inner.sample_field) | results
         return GraphGibbsState(z, inner, graphs, jnp.zeros((), int), jnp.asarray(num_warmup, int), rng_key)
@@ -109,7 +111,9 @@ class GraphGibbs(MCMCKernel):
         sites = self._sites(state.inner, model_args, self._given(state.z, model_kwargs))
         graphs, results = {}, {}
         for k, (name, site) in enumerate(sites.items()):
-            graphs[name], named = _update(jax.random.fold_in(graph_key, k), state.graphs[name], site, progress)
+            graphs[name], named = _update(
+                jax.random.fold_in(graph_key, k), state.graphs[name], site, progress
+            )
             results |= {f"{name}_{label}": value for label, value in named.items()}
         given = self._given(results, model_kwargs)
         inner = self._inner.refresh(state.inner._replace(rng_key=inner_key), model_args, given)
@@ -186,7 +190,9 @@ def _update(
         "precision": positive_definite(info.precision, stats),
     }
     shape = site["fn"].precision.shape
-    return state._replace(chain=moved), {label: x.reshape(shape) for label, x in matrices.items()} | info.hypers
+    return state._replace(chain=moved), {
+        label: x.reshape(shape) for label, x in matrices.items()
+    } | info.hypers
 
 
 def positive_definite(precision: Float[Array, "*grid node node"], stats: Stats) -> Array:

@@ -123,6 +123,7 @@ class CellNormal(Distribution):
     def residual(self, value: ArrayLike) -> Float[Array, "*batch region period place node"]:
         return (jnp.asarray(value, self.mean_.dtype) - self.mean_)[..., self.rows.source, :]
 
+    @jax.jit  # NumPyro's set-up runs the model eagerly, and would compile each operation apart.
     def log_prob(self, value: ArrayLike, intermediates: Any = None) -> Float[Array, "*batch row"]:
         lower = self._factor()
         white = jnp.matmul(self.residual(value), lower, precision=lax.Precision.HIGHEST)
