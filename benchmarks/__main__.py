@@ -3,8 +3,8 @@
 import argparse
 from importlib import import_module
 
-CACHED = ("accuracy", "real_data", "peers", "paper", "sensitivity", "consistency")
-UNCACHED = ("speed", "warmup", "changes", "figures")
+WITH_PEERS = ("accuracy", "real_data", "peers", "paper")
+JGGM_ONLY = ("speed", "warmup", "changes", "sensitivity", "consistency")
 
 
 def main() -> None:
@@ -12,10 +12,12 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that everything runs")
     parser.add_argument("--peers", action="store_true", help="run the peers afresh too")
     args = parser.parse_args()
-    for name in (*UNCACHED, *CACHED):
+    for name in (*JGGM_ONLY, *WITH_PEERS):
         print(f"\n## {name}", flush=True)
-        options = {"redo": ["*" if args.peers else "jggm*"]} if name in CACHED else {}
-        import_module(f"benchmarks.{name}").main(args.quick, **options)
+        redo = "jggm*" if name in WITH_PEERS and not args.peers else "*"
+        import_module(f"benchmarks.{name}").main(quick=args.quick, redo=[redo])
+    if not args.quick:  # The figures have one size, and are written straight into the docs.
+        import_module("benchmarks.figures").main()
 
 
 if __name__ == "__main__":
