@@ -1,0 +1,71 @@
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import jax.monitoring
+import pytest
+
+from jggm._runner.devices import Placement
+
+
+@pytest.fixture
+def compiled():
+    """The names of the programs that JAX lowers during the test."""
+    names = []
+
+    def listen(event, seconds, **details):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            names.append(details.get("fun_name"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    """`ctrl_c(k)` presses Ctrl-C once, as the first chunk that starts at sweep k or later comes back."""
+    advance, pending = Placement.advance, []
+
+    def interrupted(self, threads, batches, span, **options):
+        result = advance(self, threads, batches, span, **options)
+        if pending and span.start >= pending[0]:
+            pending.clear()
+            signal.raise_signal(signal.SIGINT)
+        return result
+
+    monkeypatch.setattr(Placement, "advance", interrupted)
+    # A shell starts background jobs with the signal ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield pending.append
+    signal.signal(signal.SIGINT, handler)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """A test's own Ctrl-C that gets away fails that test, and does not end the whole run."""
+    try:
+        return (yield)
+    except KeyboardInterrupt:
+        if "ctrl_c" in item.fixturenames:
+            pytest.fail("Ctrl-C was passed on")
+        raise
+
+
+@pytest.fixture
+def worker():
+    """Starts `worker.py` in processes of its own, which end with the test."""
+    started = []
+
+    def start(*arguments):
+        command = [sys.executable, "-m", "tests.runner.worker", *map(str, arguments)]
+        environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+        started.append(subprocess.Popen(command, cwd=Path(__file__).parents[2], env=environment))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()

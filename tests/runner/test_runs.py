@@ -1,0 +1,165 @@
+"""Seeds, kept draws, the length of a run, Ctrl-C and the progress bar."""
+
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import numpy as np
+import pytest
+
+import jggm
+from jggm._runner.plan import Plan
+from jggm._runner.samples import SNAPSHOT_SCALE
+from tests.core.problems import field_prior, samples, small_fit, small_options, small_table
+from tests.runner.compare import assert_same
+
+RUN = {"chains": 2, "warmup": 25}
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return small_fit(**RUN, draws=120)
+
+
+def test_a_seed_reproduces_a_run_and_chains_differ(plain):
+    assert_same(small_fit(**RUN, draws=120), plain)
+    one, other = (samples(fit).scalars["log_density"] for fit in (plain, small_fit(**RUN, draws=120, seed=1)))
+    assert len({*one[:, 0], *other[:, 0]}) == 4
+
+
+def test_seeds_that_share_their_low_bits_differ(plain):
+    other = small_fit(**RUN, draws=120, seed=2**32)
+    assert (samples(other).scalars["log_density"] != samples(plain).scalars["log_density"]).all()
+
+
+def test_more_chains_leave_the_first_ones_as_they_were(plain):
+    more = small_fit(**RUN | {"chains": 3}, draws=120)
+    np.testing.assert_array_equal(samples(more).edge_prob[:2], samples(plain).edge_prob)
+
+
+def test_the_size_of_chunks_changes_nothing(plain, monkeypatch):
+    monkeypatch.setattr(Plan, "chunk", 1)
+    assert_same(small_fit(**RUN, draws=120), plain)
+
+
+def test_a_second_fit_of_the_same_shape_compiles_nothing(plain, compiled):
+    prior = field_prior(known_edges=[("a", "b")])
+    small_fit(small_table(seed=5), prior=prior, seed=9, chains=3, warmup=7, draws=45, thin=3).extend(5)
+    assert compiled == []
+    jax.jit(lambda x: x + 1).lower(1.0)
+    assert compiled, "a new program must show that compilation is being watched"
+
+
+def test_chosen_edges_are_kept_in_the_order_given(plain):
+    pairs, order = [tuple(pair) for pair in ("db", "ab", "cd", "ca", "bc", "ad")], [4, 0, 5, 1, 3, 2]
+    kept = samples(small_fit(**RUN, draws=120, keep_edges=pairs)).edge_draws
+    assert kept.pairs.tolist() == order
+    np.testing.assert_array_equal(kept.edge, samples(plain).edge_draws.edge[..., order])
+    np.testing.assert_array_equal(kept.coef, samples(plain).edge_draws.coef[..., order, :])
+
+
+def test_sums_and_snapshots_agree_with_the_kept_draws(plain):
+    found = samples(plain)
+    draws = found.edge_draws
+    assert (found.warmup, found.sweeps, found.interrupted) == (25, 120, False)
+    assert draws.edge.shape == (2, 120, 4, 6)
+    np.testing.assert_array_equal(draws.edge.sum(3), found.edge_count)
+    np.testing.assert_allclose(draws.partial_corr.mean((0, 1)), found.partial_corr, atol=1e-6)
+    np.testing.assert_allclose(draws.partial_corr.std((0, 1)), found.partial_corr_sd, atol=1e-6)
+    np.testing.assert_array_equal(found.snapshots != 0, draws.edge)
+    np.testing.assert_allclose(found.snapshots / SNAPSHOT_SCALE, draws.partial_corr, atol=1 / SNAPSHOT_SCALE)
+    # β_ij = ρ_ij σ_i / σ_j, in the cells that have data
+    first, second = np.triu_indices(4, 1)
+    ratio = found.noise_sd[..., first] / found.noise_sd[..., second]
+    expected = draws.partial_corr[..., None] * np.stack([ratio, 1 / ratio], -1)
+    usable = np.isfinite(ratio) & (abs(draws.partial_corr) < 1)
+    assert usable.mean() > 0.5
+    np.testing.assert_allclose(draws.coef[usable], expected[usable], atol=1e-5)
+
+
+@pytest.mark.parametrize("thin", [3, 40])
+def test_thinning_drops_draws_but_not_sweeps(plain, thin):
+    every, thinned = samples(plain), samples(small_fit(**RUN, draws=120 // thin, thin=thin))
+    np.testing.assert_array_equal(thinned.edge_prob, every.edge_prob)
+    for name, values in every.scalars.items():
+        np.testing.assert_array_equal(thinned.scalars[name], values[:, thin - 1 :: thin])
+
+
+def test_snapshots_are_bounded_and_evenly_spaced(monkeypatch):
+    monkeypatch.setattr(Plan, "snapshots", 16)
+    found = samples(small_fit(**RUN, draws=100))
+    np.testing.assert_array_equal(found.snapshots != 0, found.edge_draws.edge[:, 7::8])
+
+
+@pytest.mark.parametrize(("warmup", "draws"), [(0, 1), (1, 2)])
+def test_the_shortest_runs_work(warmup, draws):
+    fit = small_fit(chains=1, warmup=warmup, draws=draws)
+    assert samples(fit).edge_count.shape == (1, draws, 4)
+    assert np.isfinite(fit.edge_prob).all()
+
+
+@pytest.mark.filterwarnings("ignore::jggm.ConvergenceWarning")
+def test_extending_equals_a_longer_run_and_leaves_the_first_alone(monkeypatch):
+    monkeypatch.setattr(Plan, "snapshots", 16)
+    short = small_fit(**RUN, draws=11, thin=3)
+    longer = small_fit(**RUN, draws=60, thin=3)
+    assert_same(short.extend(49), longer)
+    assert_same(short.extend(9).extend(40), longer)
+    assert_same(short, small_fit(**RUN, draws=11, thin=3))
+
+
+def test_an_automatic_run_goes_on_until_the_chains_agree():
+    fit = small_fit(chains=4, warmup=100)
+    found = samples(fit)
+    draws = found.edge_count.shape[1]
+    assert fit.edge_prob_mcse.max() < 0.03
+    assert draws <= 1000
+    assert_same(fit, small_fit(chains=4, warmup=100, draws=draws, thin=found.sweeps // draws))
+
+
+def test_ctrl_c_keeps_what_was_sampled(ctrl_c):
+    ctrl_c(25 + 70)
+    with pytest.warns(jggm.ConvergenceWarning, match="(?i)interrupt|Ctrl-C"):
+        fit = jggm.fit(small_table(), **small_options(**RUN, draws=10**5))
+    found = samples(fit)
+    assert found.interrupted
+    assert 70 <= found.sweeps < 1000
+    whole = samples(small_fit(**RUN, draws=found.sweeps))
+    np.testing.assert_array_equal(found.edge_prob, whole.edge_prob)
+    np.testing.assert_array_equal(found.snapshots, whole.snapshots)
+
+
+def test_ctrl_c_in_warm_up_is_passed_on(ctrl_c):
+    ctrl_c(0)
+    with pytest.raises(KeyboardInterrupt):
+        small_fit(**RUN, draws=50)
+
+
+def test_progress_is_quiet_in_a_log(capfd):
+    small_fit(**RUN, draws=20, progress=True)
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_progress_shows_in_a_terminal(progress, monkeypatch):
+    termios = pytest.importorskip("termios")
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, 100))
+
+    def read():
+        text = b""
+        while b"<end>" not in text:
+            text += os.read(screen, 4096)
+        return text.decode().removesuffix("<end>")
+
+    with ThreadPoolExecutor() as reader, open(terminal, "w") as stream, monkeypatch.context() as patch:
+        shown = reader.submit(read)
+        patch.setattr(sys, "stderr", stream)
+        try:
+            small_fit(**RUN, draws=20, progress=progress)
+        finally:
+            print("<end>", end="", file=stream, flush=True)
+        text = shown.result()
+    os.close(screen)
+    assert "45/45" in text if progress else text == ""
