@@ -14,7 +14,7 @@ from benchmarks.designs import FIRST_SEED, groups
 from jggm import simulate
 from jggm.simulate import Simulation
 
-FDR, MIN_CHANGE, REPEATS = 0.1, 0.1, 5
+FDR, MIN_CHANGE, REPEATS = 0.1, 0.1, 3
 
 # Designs share a shape where they can, since each new one is compiled.
 two_groups = partial(simulate.parallel_graphs, regions=2, p=30, density=0.08, equal_values=True)

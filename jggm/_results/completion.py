@@ -50,7 +50,8 @@ def _complete_one(
     def sweep(state: _State) -> _State:
         # The diagonal is read beforehand: reading it inside makes XLA copy W for every node.
         inputs: tuple[Array, ...] = (index, neighbors, used, targets, jnp.diag(corr), jnp.diag(state.cov))
-        cov, (coef, residual) = jax.lax.scan(regress, state.cov, inputs)
+        cov, fits = jax.lax.scan(regress, state.cov, inputs)
+        coef, residual = fits
         return _State(cov, coef, residual, jnp.abs(cov - state.cov).max(), state.sweeps + 1)
 
     def moving(state: _State) -> Array:
