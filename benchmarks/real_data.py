@@ -47,7 +47,7 @@ LARGE_STUDIES = {
     "tcga": Study("TCGA, all genes", TCGA, slice(2, None), {"space": "cluster", **_short(100)}),
     "kang": Study("Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", **_short(20)}),
 }
-HYPERPARAMETERS = ("eta1", "eta_space", "eta_time", "slab", "shared_slab")
+HYPERPARAMETERS = ("eta1", "eta_space", "eta_time", "slab", "shared_slab", "period_slab")
 
 
 def _read(file: str) -> pd.DataFrame:

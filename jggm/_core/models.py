@@ -20,31 +20,46 @@ from jggm._errors import InputError
 class PartialCorrelation:
     """The default model: each pair's partial correlation is exactly zero, or comes from a slab.
 
-    Where an edge is present, its value is a part that all cells share plus the cell's own part. For
-    each scale, a number fixes it, a NumPyro distribution is its prior, and None learns it under a
+    Where an edge is present, its value is the sum of terms that cells share and the cell's own term.
+    For each scale, a number fixes it, a NumPyro distribution is its prior, and None learns it under a
     log-normal prior.
 
     Args:
-        slab: The deviation of a cell's own part, τ, on the scale of partial correlations.
-        shared_slab: The deviation of the shared part, τ_b. With 0, or one cell, nothing is shared.
+        slab: The scale of a cell's own term, τ, in units of partial correlation.
+        shared_slab: That of the term common to all cells, τ_b. With 0, no values are shared.
+        period_slab: That of the term common to the regions of a period, τ_t, on a grid with both
+            axes. 0 leaves the term out.
     """
 
     slab: Hyper = None
     shared_slab: Hyper = None
+    period_slab: Hyper = None
 
     __repr__ = describe
 
     def __post_init__(self) -> None:
         check_hyper("slab", self.slab, 0)
         check_hyper("shared_slab", self.shared_slab, 0, closed=True)
+        check_hyper("period_slab", self.period_slab, 0, closed=True)
 
     def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
         default = dist.LogNormal(jnp.log(0.15), 0.7)
         scales: Hypers = {"slab": as_hyper(self.slab, default)}
-        if stats.df.size > 1 and self.shared_slab != 0:
-            scales["shared_slab"] = as_hyper(self.shared_slab, default)
-        return PartialCorrelationKernel(schedule, lay_out(stats, stats.scale, schedule), scales)
+        (regions, periods), terms = stats.df.shape, 0
+        if regions * periods > 1 and self.shared_slab != 0:
+            scales["shared_slab"], terms = as_hyper(self.shared_slab, default), 1
+            if min(regions, periods) > 1 and self.period_slab != 0:
+                scales["period_slab"], terms = as_hyper(self.period_slab, default), 1 + periods
+        for name in ("shared_slab", "period_slab"):
+            if name not in scales and getattr(self, name) not in (None, 0):
+                needs = (
+                    "two or more cells"
+                    if name == "shared_slab"
+                    else "space, time and a shared_slab that is not 0"
+                )
+                raise InputError(f"{name} has no effect without {needs}. Leave it out.")
+        return PartialCorrelationKernel(schedule, lay_out(stats, stats.scale, schedule), scales, terms)
 
 
 @dataclass(frozen=True, repr=False)

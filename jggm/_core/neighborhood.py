@@ -4,6 +4,7 @@ Columns are divided by their deviations. The paper's slab deviation for β_ij, l
 l × sd(X_j) for the rescaled coefficient.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import jax
@@ -16,7 +17,7 @@ from jggm._core.field import draw_field_noise
 from jggm._core.gig import update_gig
 from jggm._core.graph_prior import Field, PairPrior, update_edges
 from jggm._core.hyper import Hypers, Progress
-from jggm._core.schedule import Schedule, at_ends, from_matrix, pick, to_matrix
+from jggm._core.schedule import Schedule, at_ends, from_matrix, to_matrix
 from jggm._core.state import Data, State, current_root, predict, update_missing
 from jggm._core.tournament import EXACT, play
 
@@ -58,8 +59,8 @@ class NeighborhoodKernel:
     def hypers(self, state: State) -> dict[str, Array]:
         return {}
 
-    def _per_edge(self, evidence: Float[Array, "... 2 lane"]) -> Float[Array, "... side lane"]:
-        return evidence[..., :1, :] + evidence[..., 1:, :] if self.rule == "symmetric" else evidence
+    def _per_edge(self, values: Float[Array, "... 2 lane"], join: Callable) -> Float[Array, "... side lane"]:
+        return join(values[..., :1, :], values[..., 1:, :]) if self.rule == "symmetric" else values
 
     def _joined(self, prob: Float[Array, "... side lane"]) -> Float[Array, "... 1 lane"]:
         """The probability of the edge from those of its two indicators, which are independent here."""
@@ -93,28 +94,30 @@ class NeighborhoodKernel:
         width, (_, cells, sides, lanes) = self.schedule.width, state.edge.shape
         weight, squares = state.precision * self.data.active, (root**2).sum(2)
 
-        def draw_noise(key: PRNGKeyArray) -> tuple:
-            keys = jax.random.split(key)
+        def prepare(key: PRNGKeyArray, ends: Array) -> tuple:
+            keys, own = jax.random.split(key), at_ends(weight, ends)
+            information = own * at_ends(squares, ends[:, ::-1])
+            slab = at_ends(self.slab_precision, ends[:, ::-1])
+            wide, narrow = 1 / (information + slab), 1 / (information + slab / self.spike_ratio**2)
+            occam = self._per_edge(wide / narrow * self.spike_ratio**2, jnp.multiply)
             return (
+                (own, information, wide, narrow, jnp.log(occam)),
                 draw_field_noise(keys[0], field.coupling, (width,), sides * lanes),
                 noise.normal(keys[1], (width, cells, 2, lanes), root.dtype),
             )
 
-        def visit(products: Array, ends: Array, pair: tuple, random: tuple) -> tuple[Array, tuple]:
-            edge, old, known = pair
-            own = pick(weight, ends)
-            information = own * pick(squares, ends[::-1])
-            slab = pick(self.slab_precision, ends[::-1])
+        def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
+            (edge, old, known), ((own, information, wide, narrow, occam), for_field, normal) = pair, prepared
             score = own * products + information * old
-            wide, narrow = 1 / (information + slab), 1 / (information + slab / self.spike_ratio**2)
-            evidence = (score**2 * (wide - narrow) + jnp.log(wide / narrow * self.spike_ratio**2)) / 2
-            edge, prob = update_edges(random[0], edge != 0, self._per_edge(evidence), known, field)
+            evidence = (self._per_edge(score**2 * (wide - narrow), jnp.add) + occam) / 2
+            edge, prob = update_edges(for_field, edge != 0, evidence, known, field)
             variance = jnp.where(edge, wide, narrow)
-            new = score * variance + jnp.sqrt(variance) * random[1]
+            new = score * variance + jnp.sqrt(variance) * normal
             return new - old, (edge.astype(jnp.int8), new, prob)
 
+        by_pair = (state.edge, state.coef, pairs)
         residual, (edge, coef, prob) = play(
-            key, self.schedule, root, self.residual(state), (state.edge, state.coef, pairs), draw_noise, visit
+            key, self.schedule, root, self.residual(state), by_pair, prepare, visit
         )
         return state._replace(edge=edge, coef=coef), prob, residual
 
@@ -135,7 +138,7 @@ class NeighborhoodKernel:
         evidence = standard * (1 / self.spike_ratio**2 - 1) / 2 + jnp.log(self.spike_ratio)
         random = draw_field_noise(keys[1], field.coupling, (rounds,), sides * lanes)
         edge, prob = jax.vmap(update_edges, (0, 0, 0, 0, None))(
-            random, state.edge != 0, self._per_edge(evidence), pairs, field
+            random, state.edge != 0, self._per_edge(evidence, jnp.add), pairs, field
         )
         return state._replace(edge=edge.astype(jnp.int8), coef=coef), prob, root - predict(matrix, root)
 

@@ -1,23 +1,23 @@
 """The default model: one coefficient for each pair, under the square root of the pseudo-likelihood.
 
 With b_ij = −θ_ij, node i has the residual θ_ii x_i − Σ_j b_ij x_j, of variance θ_ii. Where an edge is
-present, b is a term μ that the cells share plus the cell's own term; elsewhere it is zero.
+present, b is the terms that cells share plus the cell's own term; elsewhere it is zero.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jggm._core import noise, slab
+from jggm._core import noise, sharing, slab
 from jggm._core.field import draw_field_noise
 from jggm._core.gig import update_gig
 from jggm._core.graph_prior import Field, PairPrior, update_edges
 from jggm._core.hyper import Hypers, Progress, constrain, init_walker
-from jggm._core.scales import log_prior, term_moments, update_scales
-from jggm._core.schedule import Schedule, at_ends, pick, to_matrix
-from jggm._core.state import Data, Shared, State, current_root, predict, update_missing
+from jggm._core.scales import NAMES, log_prior, update_scales
+from jggm._core.schedule import Schedule, at_ends, to_matrix
+from jggm._core.state import Data, State, current_root, predict, update_missing
 from jggm._core.tournament import play
 
 # log θ_ii has the prior density ∝ θ_ii^DIAGONAL_SHAPE × exp(−DIAGONAL_PRIOR × cosh(log θ_ii)), which
@@ -30,11 +30,17 @@ DIAGONAL_SHAPE = 1.0
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PartialCorrelationKernel:
-    """The model bound to data. `scales` holds `slab` and, if cells share values, `shared_slab`."""
+    """The model bound to data.
+
+    Attributes:
+        scales: `slab`; `shared_slab` if cells share μ; and `period_slab` if they also share ν.
+        shared_terms: How many μ and ν a pair has.
+    """
 
     schedule: Schedule
     data: Data
     scales: Hypers
+    shared_terms: int = field(metadata={"static": True})
 
     @property
     def edge_sides(self) -> int:
@@ -44,17 +50,20 @@ class PartialCorrelationKernel:
         """Add random scales to a state that has its graphs, and values from the slab's narrow parts."""
         rounds, _, _, lanes = state.edge.shape
         keys, dtype = jax.random.split(key), self.data.root.dtype
-        start = 0.05 * 3 ** noise.uniform(keys[0], (2,), dtype)
-        walker = init_walker(self.scales, {"slab": start[0], "shared_slab": start[1]}, rounds * lanes)
-        own_slab, shared_slab = slab.slabs(constrain(self.scales, walker.position)[0], dtype)
-        side, normal = noise.normal(keys[1], (2, rounds, len(self.data.root) + 1, 1, lanes), dtype)
+        start = 0.05 * 3 ** noise.uniform(keys[0], (len(NAMES),), dtype)
+        walker = init_walker(self.scales, dict(zip(NAMES, start, strict=True)), rounds * lanes)
+        values = constrain(self.scales, walker.position)[0]
+        own_slab, shared_slab = slab.slabs(values, dtype)
+        cells = len(self.data.root)
+        side, normal = noise.normal(keys[1], (2, rounds, cells + self.shared_terms, lanes), dtype)
         part, nothing = jnp.where(side < 0, -1, 1).astype(jnp.int8), jnp.zeros((), dtype)
-        value = slab.draw_value(normal[:, 1:], own_slab, part[:, 1:], nothing, nothing)
-        if "shared_slab" in self.scales:
-            common = slab.draw_value(normal[:, 0, 0], shared_slab, part[:, 0, 0], nothing, nothing)
-            state = state._replace(shared=Shared(common, part[:, 0, 0]))
-            value += common[:, None, None]
-        edge = state.edge * part[:, 1:]
+        value = slab.draw_value(normal, own_slab, part, nothing, nothing)[:, :cells, None]
+        if self.shared_terms:
+            mu = slab.draw_value(normal, shared_slab, part, nothing, nothing)[:, cells : cells + 1]
+            nu = normal[:, cells + 1 :] * jnp.asarray(values.get("period_slab", 0), dtype)
+            state = state._replace(shared=jnp.concatenate([mu, nu], axis=1))
+        value += sharing.centre(state.shared, cells)
+        edge = state.edge * part[:, :cells, None]
         return state._replace(edge=edge, coef=jnp.where(edge != 0, value, 0), slab=walker, rescale=walker)
 
     def hypers(self, state: State) -> dict[str, Array]:
@@ -86,28 +95,31 @@ class PartialCorrelationKernel:
     def _pair_sweep(
         self, key: PRNGKeyArray, state: State, residual: Array, squares: Array, pairs: PairPrior, field: Field
     ) -> tuple[State, Array, Array]:
-        """For each pair draw γ and then μ, with the cells' own terms integrated out, and then those."""
+        """For each pair draw γ and then μ and ν, with the cells' own terms integrated out, and then those."""
         dtype = residual.dtype
         width, (_, cells, _, lanes) = self.schedule.width, state.edge.shape
-        own_slab, shared_slab = slab.slabs(self.hypers(state), dtype)
+        values = self.hypers(state)
+        own_slab, shared_slab = slab.slabs(values, dtype)
+        period_variance = jnp.asarray(values.get("period_slab", 0), dtype) ** 2
         weight = self.data.active / state.precision / 2
 
-        def draw_noise(key: PRNGKeyArray) -> tuple:
-            keys = jax.random.split(key, 3)
+        def prepare(key: PRNGKeyArray, ends: Array) -> tuple:
+            keys, weights = jax.random.split(key, 3), at_ends(weight, ends)
+            information = weights * at_ends(squares, ends[:, ::-1])
             return (
+                (weights, information[:, :, :1] + information[:, :, 1:]),
                 draw_field_noise(keys[0], field.coupling, (width,), lanes),
                 noise.uniform_and_normal(keys[1], (width, cells, 1, lanes), dtype),
-                noise.uniform_and_normal(keys[2], (width, lanes), dtype),
+                noise.uniform_and_normal(keys[2], (width, self.shared_terms, lanes), dtype),
             )
 
-        def visit(products: Array, ends: Array, pair: tuple, random: tuple) -> tuple[Array, tuple]:
-            (edge, old, shared, known), (for_field, for_own, for_shared) = pair, random
-            weights = pick(weight, ends)
-            information, score = weights * pick(squares, ends[::-1]), weights * products
-            information = information[:, :1] + information[:, 1:]
+        def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
+            edge, old, shared, known = pair
+            (weights, information), for_field, for_own, for_shared = prepared
+            score = weights * products
             score = score[:, :1] + score[:, 1:] + information * old
 
-            centre = 0 if shared is None else shared.value
+            centre = sharing.centre(shared, cells)
             rest = score - information * centre
             parts = slab.weigh(own_slab, rest, information)
             evidence = centre * (score + rest) / 2 + slab.log_bayes_factor(parts)
@@ -116,17 +128,16 @@ class PartialCorrelationKernel:
             if shared is not None:
                 mean, variance = slab.normal_of(own_slab, part)
                 shrink = (part != 0) / (1 + information * variance)
-                pooled = [(shrink * x).sum((0, 1)) for x in (score - information * mean, information)]
-                shared_part = slab.draw_part(for_shared[0], slab.weigh(shared_slab, *pooled))
-                centre = slab.draw_value(for_shared[1], shared_slab, shared_part, *pooled)
-                shared = Shared(centre, shared_part)
+                seen = (shrink * (score - information * mean), shrink * information)
+                shared = sharing.draw_shared(*for_shared, shared_slab, period_variance, *seen)
+                centre = sharing.centre(shared, cells)
             own = slab.draw_value(for_own[1], own_slab, part, score - information * centre, information)
             new = jnp.where(part != 0, centre + own, 0)
             return jnp.broadcast_to(new - old, products.shape), (part, new, shared, prob)
 
         root, by_pair = current_root(self.data, state), (state.edge, state.coef, state.shared, pairs)
         residual, (edge, coef, shared, prob) = play(
-            key, self.schedule, root, residual, by_pair, draw_noise, visit
+            key, self.schedule, root, residual, by_pair, prepare, visit
         )
         return state._replace(edge=edge, coef=coef, shared=shared), prob, residual
 
@@ -147,5 +158,5 @@ class PartialCorrelationKernel:
         data, theta = self.data, state.precision
         nodes = (data.df / 4 + DIAGONAL_SHAPE) * jnp.log(theta) - (residual**2).sum(2) / theta / 4
         nodes -= DIAGONAL_PRIOR * (theta + 1 / theta) / 2
-        density = log_prior(self.scales, term_moments(state), state.slab.position)
+        density = log_prior(self.scales, state)(state.slab.position)
         return density + (nodes * data.active).sum(dtype=density.dtype)

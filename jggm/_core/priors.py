@@ -1,7 +1,6 @@
 """The priors on graphs that users choose from."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
@@ -25,8 +24,12 @@ from jggm._errors import InputError
 # Past these, the exact normaliser would cost more than the rest of a sweep.
 EXACT_REGIONS = 40
 EXACT_OFFSETS = 16
-# By default, all of a cell's neighbours in space, or in time, move its log odds by at most this much.
-MOST_PULL = float(os.environ.get("PULL", 8.0))
+# By default, all of a cell's neighbours in space move its log odds by at most this much. Weak data
+# cannot tell stronger couplings apart, and overstating them spreads edges to cells without.
+SPACE_PULL = 5.0
+# The prior mean of the coupling between two periods, summed over the regions. A flat prior would put
+# most of its mass where the whole grid is frozen, and chains that enter there are slow to leave.
+TIME_PULL = 2.0
 # The paper leaves cells of at most this many samples out of the field.
 PAPER_TINY = 2
 
@@ -114,13 +117,14 @@ class MRF:
         )
         time = structure.time_weights(labels, self.gap_weight)
 
-        hypers: Hypers = {"eta1": as_hyper(self.eta1, dist.Normal(-2.0, 2.0))}
+        hypers: Hypers = {"eta1": as_hyper(self.eta1, dist.TruncatedNormal(-2.0, 2.0, high=0.0))}
         if regions > 1:
-            most = 2.0 if self._paper else MOST_PULL / float(space.sum(1).mean())
+            most = 2.0 if self._paper else SPACE_PULL / float(space.sum(1).mean())
             hypers["eta_space"] = as_hyper(self.eta_space, dist.Uniform(0.0, most))
         if periods > 1:
-            most = 2.0 if self._paper else MOST_PULL / min(2, periods - 1) / float(time.mean())
-            hypers["eta_time"] = as_hyper(self.eta_time, dist.Uniform(0.0, most))
+            rate = regions * float(time.mean()) / TIME_PULL
+            default = dist.Uniform(0.0, 2.0) if self._paper else dist.Exponential(rate)
+            hypers["eta_time"] = as_hyper(self.eta_time, default)
 
         pairs = self._pairs(labels)
         offsets, counts = np.unique(pairs.offset[pairs.free], return_counts=True)

@@ -1,39 +1,46 @@
-"""Updates of the default model's slab scales, τ and τ_b."""
+"""Updates of the default model's scales: those of a cell's own term, of μ and of ν."""
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jggm._core import slab
+from jggm._core import sharing, slab
 from jggm._core.hyper import Hypers, Progress, constrain, learned, update_walker
 from jggm._core.schedule import Schedule, to_matrix
 from jggm._core.state import Data, State, current_root, predict
 
-_NAMES = ("slab", "shared_slab")
+NAMES = ("slab", "shared_slab", "period_slab")
 _STEPS = 6
 
 
-def term_moments(state: State) -> list[slab.Moments]:
-    """Statistics of the cells' own terms and, of the edges that exist somewhere, the shared terms."""
-    if state.shared is None:
-        return [slab.moments(state.coef, state.edge)]
-    return [
-        slab.moments(state.coef - state.shared.value[:, None, None], state.edge),
-        slab.moments(state.shared.value, state.shared.part * (state.edge != 0).any((1, 2))),
-    ]
+def _own_moments(state: State) -> slab.Moments:
+    return slab.moments(state.coef - sharing.centre(state.shared, state.edge.shape[1]), state.edge)
 
 
-def log_prior(
-    scales: Hypers,
-    terms: list[slab.Moments],
-    position: Float[Array, " learned"],
-    stretch: Float[Array, " term"] | None = None,
-) -> Float[Array, ""]:
-    """The log density of the scales, and of the terms after stretching."""
-    values, density = constrain(scales, position)
-    for k, (of, moments) in enumerate(zip(slab.slabs(values, position.dtype), terms, strict=False)):
-        density += slab.log_prob(of, moments, 1.0 if stretch is None else stretch[k])
-    return density
+def log_prior(scales: Hypers, state: State) -> Callable[[Float[Array, " learned"]], Float[Array, ""]]:
+    """The log density of the scales, the cells' own terms, and the shared terms in use.
+
+    The parts of μ are summed out: where μ is precisely known for few edges, holding them would pin τ_b.
+    """
+    own, shared = _own_moments(state), state.shared
+    if shared is not None:
+        used = sharing.in_use(state.edge != 0, shared.shape[1])
+        count, squares = (x[:, 1:].sum(dtype=own.count.dtype) for x in (used, used * shared**2))
+
+    def at(position: Array) -> Array:
+        values, density = constrain(scales, position)
+        density += slab.log_prob(slab.slabs(values, position.dtype)[0], own)
+        if shared is not None:
+            each = slab.log_mixture(slab.slabs(values, shared.dtype)[1], shared[:, 0])
+            density += jnp.where(used[:, 0], each, 0).sum(dtype=position.dtype)
+        if "period_slab" in values:
+            variance = values["period_slab"] ** 2
+            density -= (count * jnp.log(2 * jnp.pi * variance) + squares / variance) / 2
+        return density
+
+    return at
 
 
 def update_scales(
@@ -55,41 +62,41 @@ def update_scales(
     if not learned(scales):
         return state, fitted
     keys, dtype, wide = jax.random.split(key), fitted.dtype, state.slab.position.dtype
-    terms = term_moments(state)
 
     def sizes(position: Array) -> Float[Array, " term"]:
         values = constrain(scales, position)[0]
-        return jnp.stack([values[name] for name in _NAMES if name in values])
+        return jnp.stack([values[name] for name in NAMES if name in values])
 
-    held = update_walker(keys[0], state.slab, lambda x: log_prior(scales, terms, x), progress, steps=_STEPS)
+    held = update_walker(keys[0], state.slab, log_prior(scales, state), progress, steps=_STEPS)
     before, middle = sizes(state.slab.position), sizes(held.position)
 
     # The log likelihood is quadratic in the stretch of each term.
-    root, present, fits = current_root(data, state), state.edge != 0, [fitted]
-    if state.shared is not None:
-        common = predict(to_matrix(schedule, present * state.shared.value[:, None, None]), root)
-        fits = [fitted - common, common]
-    weight = (data.active / state.precision / 2)[..., None]
-    residual = state.precision[..., None] * root - fitted
-    score = jnp.array([(weight * a * residual).sum(dtype=wide) for a in fits])
-    information = jnp.array([[(weight * (a * b)).sum(dtype=wide) for b in fits] for a in fits])
+    root, present, shared = current_root(data, state), state.edge != 0, state.shared
+    terms = [] if shared is None else [present * x for x in sharing.by_cell(shared, len(root))]
+    fits = [predict(to_matrix(schedule, term), root) for term in terms]
+    fits.insert(0, fitted - sum(fits))
+    weight, residual = data.active / state.precision / 2, state.precision[..., None] * root - fitted
+    stacked = jnp.stack([*fits, residual])
+    products = (weight * (stacked[:-1, None] * stacked).sum(-1)).sum((2, 3), dtype=wide)
+    information, score, own = products[:, :-1], products[:, -1], _own_moments(state)
 
     def log_posterior(position: Array) -> Array:
         stretch = sizes(position) / middle
         likelihood = ((stretch - 1) * (score - (information * (stretch - 1)).sum(1) / 2)).sum()
-        return log_prior(scales, terms, position, stretch) + likelihood
+        # The priors of μ and ν keep their shape, so stretching with them leaves those densities alone.
+        values, density = constrain(scales, position)
+        return density + slab.log_prob(slab.slabs(values, wide)[0], own, stretch[0]) + likelihood
 
     start = state.rescale._replace(position=held.position)
     moved = update_walker(keys[1], start, log_posterior, progress, steps=_STEPS, climb=False)
     after = sizes(moved.position)
     stretch = (after / middle).astype(dtype)
-    coef, shared = stretch[0] * state.coef, state.shared
+    coef = stretch[0] * state.coef + sum((stretch[k] - stretch[0]) * x for k, x in enumerate(terms, 1))
     if shared is not None:
-        coef += (stretch[1] - stretch[0]) * present * shared.value[:, None, None]
-        # A shared term with no edge anywhere keeps its place in the slab through both updates.
-        idle = (after[1] / before[1]).astype(dtype)
-        shared = shared._replace(value=shared.value * jnp.where(present.any((1, 2)), stretch[1], idle))
-    state = state._replace(
-        coef=coef, shared=shared, slab=held._replace(position=moved.position), rescale=moved
-    )
+        # A shared term that no cell uses keeps its place in its prior through both updates.
+        kind = jnp.minimum(jnp.arange(shared.shape[1]), 1)[:, None] + 1
+        idle = (after / before).astype(dtype)
+        shared *= jnp.where(sharing.in_use(present, shared.shape[1]), stretch[kind], idle[kind])
+    slab_walker = held._replace(position=moved.position)
+    state = state._replace(coef=coef, shared=shared, slab=slab_walker, rescale=moved)
     return state, sum((stretch[k] * fit for k, fit in enumerate(fits)), jnp.zeros((), dtype))

@@ -7,7 +7,6 @@ wide part keeps an edge much stronger than the rest from being shrunk to their s
 A value's `part` is −1 or +1 for the narrow parts, `WIDE` for the wide one, and 0 for no value.
 """
 
-import os
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -17,7 +16,7 @@ from jaxtyping import Array, Float, Int8
 
 # In units of the slab's scale, the root mean square of the narrow parts: how far those lie from
 # zero, and the deviation of the wide part.
-SEPARATION = float(os.environ.get("KAPPA", 0.95))
+SEPARATION = 0.95
 WIDTH = 4.0
 WIDE_SHARE = 0.03
 WIDE = 2
@@ -51,17 +50,19 @@ class Moments(NamedTuple):
 
 
 def slabs(values: dict[str, Array], dtype: DTypeLike) -> tuple[Slab, Slab]:
-    """The distributions of a cell's own term of a value, and of the term that cells share.
+    """The distributions of a cell's own term of a value, and of μ, which all cells share.
 
-    The narrow parts of the first close up as the second comes to dominate: it is then a small
+    The narrow parts of the first close up as the shared terms come to dominate: it is then a small
     difference between cells, which has no reason to avoid zero.
     """
 
     def slab(scale: Array, apart: Array | float) -> Slab:
         return Slab(scale * apart, scale**2 * (1 - apart**2), (WIDTH * scale) ** 2)
 
-    own, shared = jnp.asarray(values["slab"], dtype), jnp.asarray(values.get("shared_slab", 0.0), dtype)
-    return slab(own, SEPARATION * own / jnp.sqrt(own**2 + shared**2)), slab(shared, SEPARATION)
+    own, shared, period = (
+        jnp.asarray(values.get(name, 0), dtype) for name in ("slab", "shared_slab", "period_slab")
+    )
+    return slab(own, SEPARATION * own / jnp.sqrt(own**2 + shared**2 + period**2)), slab(shared, SEPARATION)
 
 
 def weigh(slab: Slab, score: Float[Array, "*shape"], information: Float[Array, "*shape"]) -> Weights:
@@ -104,6 +105,18 @@ def draw_value(
     mean, variance = normal_of(slab, part)
     shrink = 1 / (1 + information * variance)
     return shrink * (mean + variance * score) + jnp.sqrt(shrink * variance) * normal
+
+
+def log_mixture(slab: Slab, value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The slab's log density. The wide part has the heaviest tails, so it is factored out."""
+    log_wide = -(value**2) / slab.wide_variance / 2
+    narrow = sum(
+        jnp.exp(-((value - m) ** 2) / slab.variance / 2 - log_wide) for m in (slab.offset, -slab.offset)
+    )
+    total = (1 - WIDE_SHARE) / 2 * narrow * lax.rsqrt(slab.variance) + WIDE_SHARE * lax.rsqrt(
+        slab.wide_variance
+    )
+    return log_wide + jnp.log(total / (2 * jnp.pi) ** 0.5)
 
 
 def moments(value: Float[Array, "*shape"], part: Int8[Array, "*shape"]) -> Moments:

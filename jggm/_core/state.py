@@ -12,13 +12,6 @@ from jggm._core.stats import GramStats
 from jggm._core.tournament import EXACT
 
 
-class Shared(NamedTuple):
-    """μ, the term of an edge's value that the cells share, and the part of the slab that it came from."""
-
-    value: Float[Array, "round lane"]
-    part: Int8[Array, "round lane"]
-
-
 class State(NamedTuple):
     """One chain's position. Arrays over pairs are in the schedule's order, and in the model's units.
 
@@ -26,6 +19,7 @@ class State(NamedTuple):
         edge: γ, zero where the edge is absent. Under `PartialCorrelation` it is otherwise the part of
             the slab that the cell's own term came from.
         coef: β of `Neighborhood`, or b = −θ_ij of `PartialCorrelation`.
+        shared: μ and any ν, the terms of an edge's value that cells share.
         precision: 1/σ², or θ_ii.
         root: The data with the current imputations, if any are missing.
         field, slab, rescale: η; the slab scales; the proposal that rescales values with their slab.
@@ -33,7 +27,7 @@ class State(NamedTuple):
 
     edge: Int8[Array, "round cell edge_side lane"]
     coef: Float[Array, "round cell side lane"]
-    shared: Shared | None
+    shared: Float[Array, "round term lane"] | None
     precision: Float[Array, "cell padded"]
     root: Float[Array, "cell padded row"] | None
     field: Walker

@@ -21,8 +21,8 @@ def play(
     root: Float[Array, "cell padded row"],
     residual: Float[Array, "cell padded row"],
     pairs: Any,
-    draw_noise: Callable[[PRNGKeyArray], Any],
-    visit: Callable[[Array, Array, Any, Any], tuple[Array, Any]],
+    prepare: Callable[[PRNGKeyArray, Array], Any],
+    visit: Callable[[Array, Any, Any], tuple[Array, Any]],
 ) -> tuple[Float[Array, "cell padded row"], Any]:
     """Visit every pair once, a round at a time.
 
@@ -31,10 +31,11 @@ def play(
 
     Args:
         pairs: Arrays with a leading axis of rounds.
-        draw_noise: Gives the random numbers for `schedule.width` rounds, along a leading axis.
+        prepare: Takes a key and the ends of `schedule.width` rounds, and gives for each round what
+            does not depend on the others, such as its random numbers.
         visit: Takes a round's products (cell, 2, lane) of each node's residual with its partner's
-            data, its ends (2, lane), its slice of `pairs` and its noise. Returns the change in each
-            node's coefficient on its partner, and whatever is to be collected.
+            data, its slice of `pairs`, and what was prepared. Returns the change in each node's
+            coefficient on its partner, and whatever is to be collected.
 
     Returns:
         The new residuals, and what was collected, with a leading axis of rounds.
@@ -49,21 +50,21 @@ def play(
     meeting = ((within[:, None] + within) % width * width + within[:, None]).astype(np.int32)
 
     def pairing(residual: Array, inputs: tuple) -> tuple[Array, Any]:
-        number, key, *by_round = inputs
+        number, key, ends, seat, pairs = inputs
         partner = (number - jnp.arange(blocks)) % blocks
         partner_data, partner_gram = (jnp.take(x, partner, axis=1, mode="clip") for x in (data, gram))
 
         def one_round(products: Array, inputs: tuple) -> tuple[Array, Any]:
-            t, noise, ends, seat, pair = inputs
-            entry = ends * width + lax.rem(ends[::-1], jnp.int32(width))
-            change, collected = visit(pick(products.reshape(cells, -1), entry), ends, pair, noise)
+            t, entry, seat, pair, prepared = inputs
+            change, collected = visit(pick(products.reshape(cells, -1), entry), pair, prepared)
             change = pick(jnp.pad(change.reshape(cells, -1), ((0, 0), (0, 1))), seat)
             change = change.reshape(cells, blocks, width)
             overlap = lax.dynamic_slice_in_dim(partner_gram, width - 1 - t, width, axis=2)
             return products - change[..., None] * overlap, (change, collected)
 
         products = jnp.einsum("cbir,cbjr->cbij", residual, partner_data, precision=EXACT)
-        inputs = (jnp.arange(width), draw_noise(key), *by_round)
+        entry = ends * width + lax.rem(ends[:, ::-1], jnp.int32(width))
+        inputs = (jnp.arange(width), entry, seat, pairs, prepare(key, ends))
         _, (change, collected) = lax.scan(one_round, products, inputs)
         change = pick(change.transpose(1, 2, 0, 3).reshape(cells, blocks, -1), jnp.asarray(meeting))
         return residual - jnp.einsum("cbij,cbjr->cbir", change, partner_data, precision=EXACT), collected

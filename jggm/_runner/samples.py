@@ -32,8 +32,8 @@ class Samples:
             correlations, in a cell that the paper's prior leaves out; its snapshots are zero.
         partial_corr, partial_corr_sd: Posterior mean and deviation, counting absent edges as zero.
         snapshots: A bounded number of evenly spaced joint draws of every graph.
-        scalars: `log_density`, and those of `eta1`, `eta_space`, `eta_time`, `slab` and
-            `shared_slab` that were learned.
+        scalars: `log_density`, and those of `eta1`, `eta_space`, `eta_time`, `slab`,
+            `shared_slab` and `period_slab` that were learned.
         fixed: The values of those that apply and were not learned.
         edge_count: Edges in each graph.
         noise_sd: Residual deviation of each node, in the data's units; NaN where it is not active.
