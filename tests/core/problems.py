@@ -26,9 +26,11 @@ PRIORS = {
     "eta_time": (dist.HalfNormal(1.0), stats.halfnorm(0, 1)),
     "slab": (dist.Gamma(6.0, 24.0), stats.gamma(6, scale=1 / 24)),
     "shared_slab": (dist.LogNormal(-1.0, 0.4), stats.lognorm(0.4, scale=np.exp(-1))),
+    "period_slab": (dist.Beta(4.0, 12.0), stats.beta(4, 12)),
 }
 ETAS = ("eta1", "eta_space", "eta_time")
-MODEL = jggm.PartialCorrelation(PRIORS["slab"][0], PRIORS["shared_slab"][0])
+SCALES = ("slab", "shared_slab", "period_slab")
+MODEL = jggm.PartialCorrelation(**{name: PRIORS[name][0] for name in SCALES})
 
 
 def field_prior(**options):
@@ -109,17 +111,18 @@ def draw_graphs(rng, count, pairs):
     return hypers, every.reshape(-1, 4)[chosen].swapaxes(1, 2)
 
 
-def draw_values(rng, count, cells, pairs):
-    """The scales of `PartialCorrelation` from `PRIORS`, and values (draw, cell, pair) given them."""
-    hypers = {name: PRIORS[name][1].rvs(count, random_state=rng) for name in ("slab", "shared_slab")}
-    own, shared = hypers["slab"][:, None, None], hypers["shared_slab"][:, None, None]
+def draw_values(rng, count, pairs):
+    """The scales of `PartialCorrelation` from `PRIORS`, and values (draw, cell, pair) on a 2 × 2 grid."""
+    hypers = {name: PRIORS[name][1].rvs(count, random_state=rng) for name in SCALES}
+    own, shared, period = (hypers[name][:, None, None] for name in SCALES)
 
     def term(scale, separation, shape):
         narrow = separation * rng.choice([-1, 1], shape) + np.sqrt(1 - separation**2) * rng.normal(size=shape)
         wide = slab.WIDTH * rng.normal(size=shape)
         return scale * np.where(rng.random(shape) < slab.WIDE_SHARE, wide, narrow)
 
-    values = term(own, slab.SEPARATION * own / np.hypot(own, shared), (count, cells, pairs))
+    values = term(own, slab.SEPARATION * own / np.sqrt(own**2 + shared**2 + period**2), (count, 4, pairs))
+    values += period * np.tile(rng.normal(size=(count, 2, pairs)), (1, 2, 1))
     return hypers, values + term(shared, slab.SEPARATION, (count, 1, pairs))
 
 

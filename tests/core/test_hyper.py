@@ -34,7 +34,7 @@ def exact(etas, edge, **structure):
 
 
 def against(etas, edge, changed, **structure):
-    """The log probability of each edge's pattern, given that it is that or the one with `changed` reversed."""
+    """The log probability of each edge's pattern against the one with the cells `changed` reversed."""
     gain = field_statistics(edge, **structure) - field_statistics(edge ^ changed, **structure)
     return -np.logaddexp(0, -(etas @ gain.T + OFFSET * gain[:, 0])).sum(1)
 

@@ -62,19 +62,20 @@ def summaries(xp, hypers, edge, coef, precision, response, columns, variance):
         "agreement in time": in_time,
         "coefficients": xp.tanh(abs(coef)),
         "coefficients of edges": xp.tanh(abs(coef)) * edge[..., CELLS[:, None], PAIR[RESPONSE]],
-        "coefficients across cells": xp.tanh(coef[..., 1, :] * coef[..., 3, :] * 4),
+        "coefficients across periods": xp.tanh(coef[..., 0, 4] * coef[..., 1, 0] * 4),
+        "coefficients across regions": xp.tanh(coef[..., 1, :] * coef[..., 3, :] * 4),
         "coefficients within a cell": xp.tanh(coef[..., 1:] * coef[..., :-1] * 4).mean(-1),
         "log precision": xp.log(precision),
         "squared log precision": xp.log(precision) ** 2,
         "squared error": error,
         "fit": xp.tanh((response * fitted).mean(-1)),
     }
-    partner = {"eta1": density, "eta_space": in_space, "eta_time": in_time, "slab": size, "shared_slab": size}
+    partner = {"eta1": density, "eta_space": in_space, "eta_time": in_time}
     for name, value in hypers.items():
         found |= {
             name: value,
             f"squared {name}": value**2,
-            f"{name} with its statistic": value * partner[name],
+            f"{name} with its statistic": value * partner.get(name, size),
         }
     return found
 
@@ -154,7 +155,7 @@ def test_partial_correlation_keeps_the_joint_distribution():
 
     rng = np.random.default_rng(1)
     hypers, edge = draw_graphs(rng, DRAWS, len(FIRST))
-    scales, values = draw_values(rng, DRAWS, 4, len(FIRST))
+    scales, values = draw_values(rng, DRAWS, len(FIRST))
     precision = diagonal_prior().rvs((DRAWS, 4), random_state=rng)
     coef = (edge * values)[:, CELLS[:, None], PAIR[RESPONSE]] * OTHER / precision[..., None]
     compare(found, rng, hypers | scales, edge, coef, precision, columns, 2)

@@ -50,14 +50,14 @@ def integrate_diagonal(values, coef):
 
 
 def test_posterior_matches_importance_sampling():
-    """Shared values, five learned hyperparameters, an empty cell, and edges forced in and out."""
+    """Shared values, six learned hyperparameters, an empty cell, and edges forced in and out."""
     table, count, rng = small_table(), 400_000, np.random.default_rng(0)
     prior = field_prior(known_edges={("b", "a"): True, ("a", "d"): False})
     with jax.enable_x64(True):
         unit = np.asarray(posterior_of(table, MODEL, prior).model.data.unit)
     hypers, edge = draw_graphs(rng, count, 6)
     edge[:, :, 0], edge[:, :, 2] = 1, 0
-    scales, values = draw_values(rng, count, 4, 6)
+    scales, values = draw_values(rng, count, 6)
     coef, filled = edge * values, [0, 1, 3]
     cells = cell_values(table, (2, 2))
     log_likelihood, sd = zip(
@@ -97,7 +97,7 @@ def test_without_data_the_chains_return_the_priors(monkeypatch):
     rng, count = np.random.default_rng(0), 50_000
     sd = diagonal_prior().rvs((count, 4, 4), random_state=rng) ** -0.5
     edge = draw_graphs(rng, count, 6)[1]
-    corr = np.clip(edge * draw_values(rng, count, 4, 6)[1] * sd[..., FIRST] * sd[..., SECOND], -1, 1)
+    corr = np.clip(edge * draw_values(rng, count, 6)[1] * sd[..., FIRST] * sd[..., SECOND], -1, 1)
     for name, replicates, reference in [
         ("edges", found.edge_prob.mean((1, 2)), edge.mean((1, 2))),
         ("size", abs(found.edge_draws.partial_corr).mean((1, 2, 3)), abs(corr).mean((1, 2))),

@@ -41,13 +41,13 @@ def test_carried_products_and_residuals_equal_dense_algebra(nodes, shape):
     def one_pass(schedule, change):
         by_pair = from_matrix(schedule, change)
 
-        def visit(products, ends, pair, noise):
+        def visit(products, pair, prepared):
             return pair, products
 
-        def no_noise(key):
+        def nothing(key, ends):
             return jnp.zeros(schedule.width)
 
-        after, seen = play(jax.random.key(0), schedule, root, residual, by_pair, no_noise, visit)
+        after, seen = play(jax.random.key(0), schedule, root, residual, by_pair, nothing, visit)
         return after, seen, to_matrix(schedule, by_pair)
 
     after, seen, matrix = map(np.asarray, one_pass(schedule, change))

@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 
 import numpy as np
 import numpyro.distributions as dist
@@ -111,7 +112,7 @@ def one_value_changed():
         ({"warmup": 21}, "warmup"),
         ({"thin": 2}, "thin"),
         ({"keep_edges": None}, "keep_edges"),
-        ({"model": jggm.PartialCorrelation(MODEL.slab, dist.LogNormal(-1.0, 0.5))}, "model"),
+        ({"model": replace(MODEL, shared_slab=dist.LogNormal(-1.0, 0.5))}, "model"),
         ({"prior": field_prior(known_edges=[("a", "b")])}, "known_edges"),
         ({"prior": field_prior(adjacency={("r0", "r1"): 0.5})}, "prior"),
     ],

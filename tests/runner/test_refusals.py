@@ -73,7 +73,6 @@ def test_impossible_options(options, named, compiled):
         ({"prior": jggm.MRF(gap_weight="inverse")}, "gap_weight"),
         ({"prior": jggm.MRF(eta_space=0.5)}, "eta_space"),
         ({"prior": jggm.MRF(eta_time=dist.HalfNormal(1.0))}, "eta_time"),
-        ({"model": jggm.Neighborhood(lam=2.0)}, "lam"),
     ],
 )
 def test_options_that_would_have_no_effect(options, named, compiled):
@@ -98,6 +97,7 @@ def test_a_job_too_large_for_memory_gets_the_estimate_and_a_remedy(compiled):
         (lambda: jggm.Bernoulli(1.0), "q=1.0"),
         (lambda: jggm.Neighborhood(slab=-1), "slab=-1"),
         (lambda: jggm.Neighborhood(spike_ratio=1), "spike_ratio=1"),
+        (lambda: jggm.Neighborhood(lam=2.0), "lam has no effect"),
         (lambda: jggm.Neighborhood(nu=-1), "nu=-1"),
         (lambda: jggm.Neighborhood(rule="xor"), "rule='xor'"),
         (lambda: jggm.PartialCorrelation(slab=0), "slab=0"),
