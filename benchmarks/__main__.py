@@ -4,7 +4,7 @@ import argparse
 from importlib import import_module
 
 WITH_PEERS = ("accuracy", "real_data", "peers", "paper")
-JGGM_ONLY = ("speed", "warmup", "changes", "sensitivity", "consistency")
+JGGM_ONLY = ("speed", "scale", "warmup", "changes", "sensitivity", "consistency")
 
 
 def main() -> None:

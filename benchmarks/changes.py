@@ -83,8 +83,8 @@ def _cells(scores: list[harness.Record]) -> list[str]:
     ]
 
 
-def main(**options: object) -> None:
-    run = harness.Run("changes", **options)
+def main(quick: bool = False, **options: object) -> None:
+    run = harness.Run("changes", quick, **options)
     seeds = range(FIRST_SEED, FIRST_SEED + (run.repeats or (1 if run.quick else REPEATS)))
     cases = product(METHODS[:1], ["rewired_150"], seeds) if run.quick else product(METHODS, DESIGNS, seeds)
     records = run.collect({key: partial(job, key, run.quick) for key in map(harness.Key._make, cases)})

@@ -50,17 +50,21 @@ LARGE_STUDIES = {
 HYPERPARAMETERS = ("eta1", "eta_space", "eta_time", "slab", "shared_slab", "period_slab")
 
 
-def _read(file: str) -> pd.DataFrame:
+def locate(file: str) -> Path:
     folder = os.environ.get("JGGM_DATA_DIR")
     if not folder or not (Path(folder) / file).exists():
         raise Unavailable(f"{file} is not in the folder that JGGM_DATA_DIR names.")
-    return pd.read_csv(Path(folder) / file)
+    return Path(folder) / file
+
+
+def read(file: str) -> pd.DataFrame:
+    return pd.read_csv(locate(file))
 
 
 def _consensus(names: list[str]) -> Bool[np.ndarray, "p p"]:
     """Sachs's consensus edges, without their direction."""
     joined = np.zeros((len(names), len(names)), dtype=bool)
-    for source, target in _read("sachs_consensus_edges.csv").itertuples(index=False):
+    for source, target in read("sachs_consensus_edges.csv").itertuples(index=False):
         joined[names.index(source), names.index(target)] = True
     return joined | joined.T
 
@@ -73,7 +77,7 @@ def _sachs_precision(score: Float[np.ndarray, "graph p p"], truth: np.ndarray, h
 
 def _jggm(name: str, length: dict[str, int]) -> Record:
     study = (STUDIES | LARGE_STUDIES)[name]
-    data = _read(study.file)
+    data = read(study.file)
     names = list(data.columns[study.variables])
     options = {"variables": names, **study.options, **length}
     runs = [fits.timed_fit(data, seed=seed, **options) for seed in ([0, 1] if name in STUDIES else [0])]
@@ -97,7 +101,7 @@ def _jggm(name: str, length: dict[str, int]) -> Record:
 
 
 def _lasso(method: str) -> Record:
-    data = _read("sachs.csv")
+    data = read("sachs.csv")
     names = list(data.columns[1:])
     data[names] = np.log(data[names])
     cov, n = lasso.covariances(data, ["condition"])

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import jggm
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -22,7 +24,9 @@ def test_examples_run(page, tmp_path):
     script = tmp_path / "example.py"
     script.write_text(code_of(page), encoding="utf-8")
     environment = os.environ | {"MPLBACKEND": "Agg"}
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
 
 
@@ -30,3 +34,15 @@ def test_examples_run(page, tmp_path):
 def test_links_resolve(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_shows_the_example_that_its_command_runs():
+    assert (ROOT / "examples/first_fit.py").read_text(encoding="utf-8").endswith(code_of(PAGES[0]))
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    modules = (jggm, jggm.blocks, jggm.numpyro, jggm.simulate)
+    names = [name for module in modules for name in module.__all__]
+    names += [name for name in dir(jggm.Fit) if not name.startswith("_")]
+    assert [name for name in names if not re.search(rf"[`.]{name}\b", page)] == []

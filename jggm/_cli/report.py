@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jggm._atomic import replacing
 from jggm._errors import InputError
 from jggm._results import summary
-from jggm._results.atomic import replacing
 from jggm._results.cells import Cells, describe_cells
 from jggm._results.exports import write_csv, write_graphml
 from jggm._results.record import Record

@@ -31,7 +31,7 @@ class Coupling(NamedTuple):
 
 
 class FieldNoise(NamedTuple):
-    """The random numbers of one update."""
+    """The random numbers of one update. The first two are logistic: below x with probability sigmoid(x)."""
 
     cell: Float[Array, "*batch region period edge"]
     flip: Float[Array, "*batch period edge"]
@@ -40,12 +40,12 @@ class FieldNoise(NamedTuple):
 
 def draw_field_noise(key: PRNGKeyArray, coupling: Coupling, batch: tuple[int, ...], edges: int) -> FieldNoise:
     regions, periods = coupling.member.shape
-    keys, dtype = jax.random.split(key, 3), coupling.space.dtype
-    return FieldNoise(
-        noise.logistic(keys[0], (*batch, regions, periods, edges), dtype),
-        noise.logistic(keys[1], (*batch, periods, edges), dtype),
-        (noise.uniform(keys[2], (*batch, edges), jnp.float32) * regions).astype(jnp.int32),
-    )
+    # One call of the generator, since each is slow to compile
+    uniform = noise.uniform(key, (*batch, (regions + 1) * periods + 1, edges), jnp.float32)
+    logistic = jnp.log(uniform / (1 - uniform)).astype(coupling.space.dtype)
+    logistic = logistic[..., 1:, :].reshape(*batch, regions + 1, periods, edges)
+    region = jnp.minimum((uniform[..., 0, :] * regions).astype(jnp.int32), regions - 1)
+    return FieldNoise(logistic[..., 1:, :, :], logistic[..., 0, :, :], region)
 
 
 def to_spin(

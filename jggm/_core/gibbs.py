@@ -32,7 +32,7 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
     start = {
         "eta1": jax.scipy.special.logit(density),
         "eta_space": (0.2 + 1.3 * space) / regions,
-        "eta_time": 0.1 + 0.7 * time,
+        "eta_time": (0.1 + 0.7 * time) / regions,
     }
     edge = (
         noise.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype) < density

@@ -5,17 +5,17 @@ steps approach the posterior as slowly as EM does, and momentum on the same stoc
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro.distributions import Distribution, biject_to
 
 from jggm._core import noise
-from jggm._core.tournament import EXACT
 
 Hypers: TypeAlias = dict[str, Array | Distribution]
 # The share of warm-up that is done. Nothing adapts from 1 on, and None leaves adaptation out of the program.
@@ -31,7 +31,6 @@ class Walker(NamedTuple):
     """The learned hyperparameters of one group, in the order of their names, and their proposal."""
 
     position: Float[Array, " learned"]
-    curvature: Float[Array, "learned learned"]
     factor: Float[Array, "learned learned"]
     log_step: Float[Array, ""]
     momentum: Float[Array, " learned"]
@@ -73,28 +72,52 @@ def init_walker(hypers: Hypers, start: dict[str, Array], observations: int) -> W
         [biject_to(prior.support).inv(start[name]) for name, prior in learned(hypers).items()], dtype
     )
     position = jnp.where(jnp.abs(position) < 20, position, 0)
-    eye = jnp.eye(len(position), dtype=dtype)
-    return Walker(
-        position, eye * observations, eye / observations**0.5, jnp.zeros((), dtype), jnp.zeros_like(position)
-    )
+    factor = jnp.eye(len(position), dtype=dtype) / observations**0.5
+    return Walker(position, factor, jnp.zeros((), dtype), jnp.zeros_like(position))
+
+
+def _slopes(
+    log_density: Callable[[Array], Array], walker: Walker
+) -> tuple[Float[Array, " learned"], Float[Array, "learned learned"]]:
+    """The gradient and minus the Hessian, in units of the proposal, by central differences.
+
+    One batch of evaluations compiles several times faster than two levels of automatic derivatives,
+    and measures the curvature at the distance that the proposal reaches.
+    """
+    size = len(walker.position)
+    eye, (i, j) = np.eye(size), np.triu_indices(size, 1)
+    moves = np.concatenate([eye, eye[i] + eye[j]]).astype(walker.position.dtype)
+    moves = np.concatenate([np.zeros_like(moves[:1]), moves, -moves])
+    found = jax.vmap(log_density)(walker.position + (moves[:, None] * walker.factor).sum(2))
+    forth, back = jnp.split(found[1:] - found[0], 2)
+    bend = -(forth + back)
+    which = np.diag(np.arange(size))
+    which[i, j] = which[j, i] = size + np.arange(len(i))
+    mixed = (bend[which] - bend[:size, None] - bend[:size]) / 2
+    return (forth - back)[:size] / 2, jnp.where(eye > 0, bend[which], mixed)
 
 
 def _adapt(log_density: Callable[[Array], Array], walker: Walker, climbing: Array) -> Walker:
     """Shape the proposal by the log density's curvature and, while climbing, follow the Newton direction."""
-    hessian, gradient = jax.jacfwd(lambda x: (jax.grad(log_density)(x),) * 2, has_aux=True)(walker.position)
-    weight = jnp.where(climbing, 1.0, 0.05)
-    curvature = (1 - weight) * walker.curvature - weight * hessian
+    gradient, curvature = _slopes(log_density, walker)
     values, vectors = jnp.linalg.eigh(curvature)
+    axes = (walker.factor[:, :, None] * vectors).sum(1)
     # Far from the mode the density need not be concave, and where it is flat the steps stay modest.
-    factor = vectors / jnp.sqrt(jnp.maximum(jnp.abs(values), 1))
-    direction = jnp.einsum("ik,jk,j->i", factor, factor, gradient, precision=EXACT)
+    values = jnp.maximum(jnp.abs(values), (axes**2).sum(0))
+    direction = (axes * (gradient[:, None] * vectors).sum(0) / values).sum(1)
     clip, empty = optax.clip_by_global_norm(0.5), optax.EmptyState()
     optimizer = optax.chain(clip, optax.trace(_MOMENTUM), clip)
-    step, (_, trace, _) = optimizer.update(direction, (empty, optax.TraceState(walker.momentum), empty))
-    position = walker.position + jnp.where(climbing, jnp.asarray(step), 0)
-    adapted = Walker(position, curvature, factor, walker.log_step, trace.trace)
+    step, (_, trace, _) = cast(
+        Any, optimizer.update(direction, (empty, optax.TraceState(walker.momentum), empty))
+    )
+    weight = jnp.where(climbing, 0.7, 0.05)
+    factor = axes / jnp.sqrt(1 - weight + weight * values)
+    adapted = Walker(walker.position + jnp.where(climbing, step, 0), factor, walker.log_step, trace.trace)
     sound = jnp.isfinite(direction).all()
-    return jax.tree.map(lambda new, old: jnp.where(sound, new, old), adapted, walker)
+    # Where the density cannot be evaluated, look nearer next time.
+    return jax.tree.map(
+        lambda new, old: jnp.where(sound, new, old), adapted, walker._replace(factor=walker.factor / 2)
+    )
 
 
 def update_walker(
@@ -120,11 +143,11 @@ def update_walker(
         accept = bar < proposed - density
         return (jnp.where(accept, position + jump, position), jnp.where(accept, proposed, density)), accept
 
-    keys = jax.random.split(key)
-    bar, length = noise.uniform(keys[0], (2, steps), dtype)
+    uniform, normal = noise.uniform_and_normal(key, (steps, 1, size + 1), dtype)
+    bar, length = uniform[:, 0, 0], uniform[:, 0, 1]
     # Mixed lengths keep the walker moving where the posterior is wider or narrower than in warm-up.
     length = jnp.exp(walker.log_step + 1.5 * length - 0.75) * 2.4 / size**0.5
-    jumps = length[:, None] * (noise.normal(keys[1], (steps, 1, size), dtype) * walker.factor).sum(2)
+    jumps = length[:, None] * (normal[..., 1:] * walker.factor).sum(2)
     # A first step of no length, always accepted, finds the current density with the same compiled code.
     moves = (jnp.pad(jumps, ((1, 0), (0, 0))), jnp.pad(jnp.where(climbing, jnp.inf, jnp.log(bar)), (1, 0)))
     (position, _), accepted = lax.scan(step, (walker.position, jnp.array(-jnp.inf, dtype)), moves)

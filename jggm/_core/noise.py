@@ -25,9 +25,3 @@ def uniform_and_normal(
     """One call of the generator for both, since each call is slow to compile."""
     first, second = uniform(key, (2, *shape), jnp.float32)
     return first.astype(dtype), (2**0.5 * jax.lax.erf_inv(2 * second - 1)).astype(dtype)
-
-
-def logistic(key: PRNGKeyArray, shape: tuple[int, ...], dtype: DTypeLike) -> Float[Array, "..."]:
-    """Falls below x with probability sigmoid(x)."""
-    u = uniform(key, shape, jnp.float32)
-    return jnp.log(u / (1 - u)).astype(dtype)

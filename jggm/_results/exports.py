@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jggm._results.atomic import PathLike, replacing
+from jggm._atomic import PathLike, replacing
 from jggm._results.cells import Cells, find_cell, find_cells
 from jggm._results.record import Record, label_texts
 from jggm._results.selection import Selection

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jggm._atomic import PathLike
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
 from jggm._results import changes, diagnostics, exports, inference_data, netcdf, patterns, summary
-from jggm._results.atomic import PathLike
 from jggm._results.cells import Cells
 from jggm._results.checks import check_count
 from jggm._results.figures import Figures

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jggm._atomic import PathLike, replacing
 from jggm._data.dataset import Axis, Dataset
 from jggm._errors import InputError
-from jggm._results.atomic import PathLike, replacing
 from jggm._results.inference_data import posterior
 from jggm._results.record import Record
 from jggm._runner.samples import EdgeDraws, Samples

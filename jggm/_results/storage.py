@@ -1,7 +1,7 @@
 """Open a saved fit."""
 
+from jggm._atomic import PathLike
 from jggm._results import netcdf
-from jggm._results.atomic import PathLike
 from jggm._results.fit import Fit
 
 

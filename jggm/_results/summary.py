@@ -108,7 +108,9 @@ def _sharing(record: Record) -> list[str]:
     scalars = record.samples.scalars
     slabs = {**record.samples.fixed, **{name: x.mean() for name, x in scalars.items() if x.size}}
     if "slab" in slabs and "shared_slab" in slabs:
-        share = slabs["shared_slab"] ** 2 / (slabs["shared_slab"] ** 2 + slabs["slab"] ** 2)
+        share = slabs["shared_slab"] ** 2 / sum(
+            slabs.get(name, 0) ** 2 for name in ("slab", "shared_slab", "period_slab")
+        )
         lines.append(f"{share:.0%} of the variance in the edges' strength is common to all graphs")
     return [line for line in lines if line]
 

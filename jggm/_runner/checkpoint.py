@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jggm._results.atomic import replacing
+from jggm._atomic import replacing
 from jggm._core.gibbs import Posterior
 from jggm._core.hyper import Hypers, constrain, learned
 from jggm._data.dataset import Dataset

@@ -88,7 +88,8 @@ def advance(
 
     A sweep's key depends on its number alone, so how a run is cut into chunks changes nothing.
     """
-    chain_key = _chain_key(seed, number)
+    # The barrier keeps the compiler from deriving this key again in every sweep.
+    chain_key = lax.optimization_barrier(_chain_key(seed, number))
     first_draw = jnp.maximum(span.start - span.warmup, 0) // span.thin
 
     def one_sweep(sweep: Array, carry: tuple[Chain, dict[str, Array]]) -> tuple[Chain, dict[str, Array]]:

@@ -60,6 +60,7 @@ def check_memory(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, dr
                 ["fewer edges in keep_edges, or fewer draws with a larger thin"] if len(plan.kept) else []
             )
             raise InputError(
-                f"{plan.chains} chains of {plan.cells} cells with {plan.nodes} variables need about {need / _GIB:.1f} GiB "
-                f"on {where}, which has {free / _GIB:.1f} GiB free. Use {'; '.join(remedies)}; or more devices."
+                f"{plan.chains} chains of {plan.cells} cells with {plan.nodes} variables need about "
+                f"{need / _GIB:.1f} GiB on {where}, which has {free / _GIB:.1f} GiB free. "
+                f"Use {'; '.join(remedies)}; or more devices."
             )

@@ -23,6 +23,7 @@ from jggm._runner.plan import Plan, power_of_two
 _RHAT = 1.02
 _ESS_PER_CHAIN = 50
 _RMS_ERROR = 0.01
+_LIKELY_RMS_ERROR = 0.03
 
 
 class Run:
@@ -124,4 +125,8 @@ class Run:
         prob = (
             collect.by_pair(to_host([batch.prob for batch in self.history.batches]), self.slots) / self.sweeps
         )
-        return chains == 1 or np.sqrt(prob.var(0, ddof=1).mean() / chains) <= _RMS_ERROR
+        if chains == 1:
+            return True
+        error, likely = prob.var(0, ddof=1) / chains, prob.mean(0) >= 0.1
+        # The second test keeps a sea of absent edges from hiding the error of the rest.
+        return error.mean() <= _RMS_ERROR**2 and error[likely].sum() <= likely.sum() * _LIKELY_RMS_ERROR**2

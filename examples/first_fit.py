@@ -1,0 +1,11 @@
+"""The example of the README: a small simulated grid of regions and periods."""
+
+import jggm
+
+table = jggm.simulate.space_time(regions=3, periods=4, p=10, n=200, density=0.2).table
+fit = jggm.fit(table, space="region", time="period")  # one row a sample, one column a variable
+
+print(fit)
+print(fit.edges(fdr=0.1))  # the edges of every graph, at a 10% false discovery rate
+print(fit.changes({"period": 1}, {"period": 4}))  # those that appear, vanish or change strength
+fit.plot_networks().figure.savefig("networks.png")
