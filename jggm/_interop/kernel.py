@@ -93,7 +93,7 @@ class GraphGibbs(MCMCKernel):
         given = self._given({name: prototype[name]["value"] for name in self._precisions}, model_kwargs)
         inner = self._inner.init(inner_key, num_warmup, init_params, model_args, given)
 
-        graphs, results = {}, {}
+        graphs, results = {}, dict[str, Array]()
         for k, (name, site) in enumerate(self._sites(inner, model_args, given).items()):
             graphs[name], named = _start(jax.random.fold_in(graph_key, k), site)
             results |= {f"{name}_{label}": value for label, value in named.items()}
@@ -109,7 +109,7 @@ class GraphGibbs(MCMCKernel):
         rng_key, inner_key, graph_key = jax.random.split(state.rng_key, 3)
         progress = (state.step + 0.5) / jnp.maximum(state.warmup, 0.5)
         sites = self._sites(state.inner, model_args, self._given(state.z, model_kwargs))
-        graphs, results = {}, {}
+        graphs, results = {}, dict[str, Array]()
         for k, (name, site) in enumerate(sites.items()):
             graphs[name], named = _update(
                 jax.random.fold_in(graph_key, k), state.graphs[name], site, progress
