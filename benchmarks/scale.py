@@ -1,4 +1,4 @@
-"""Time and peak memory of the default model at large p, and of small jobs from cold. Each has its own process."""
+"""Time and peak memory of the default model at large p, and small jobs from cold, each in a new process."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""The pair sampler beside the paper's sampler in NumPy: time for a sweep, and for a given Monte Carlo error."""
+"""The pair sampler beside the paper's sampler in NumPy: time for a sweep, and for a given error."""
 
 import time
 from collections.abc import Callable

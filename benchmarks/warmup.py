@@ -1,4 +1,4 @@
-"""What climbing with Optax saves: sweeps until the hyperparameters reach the posterior, with and without it."""
+"""What climbing with Optax saves: the sweeps until the hyperparameters reach the posterior."""
 
 from functools import partial
 from typing import Any

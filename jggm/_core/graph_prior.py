@@ -17,7 +17,7 @@ Normalizer = Literal["exact", "pseudo", "composite"]
 
 
 class PairPrior(NamedTuple):
-    """What is known of each pair: whether it is left to the data, if not whether it is in, and its log odds."""
+    """Whether each pair is left to the data, whether it is forced in, and what is added to its log odds."""
 
     free: Bool[Array, "*round lane"]
     forced: Bool[Array, "*round lane"]

@@ -32,20 +32,21 @@ def screen(dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MR
     member, nodes = members(dataset, prior), len(dataset.variables)
     if not member.any():
         raise InputError(
-            f"The paper's prior leaves out cells of at most {PAPER_TINY} samples, and all are. Use jggm.MRF()."
+            f"The paper's prior leaves out cells of at most {PAPER_TINY} samples, and no cell has more. "
+            "Use the default prior, jggm.MRF()."
         )
     if not member.all():
         out = np.flatnonzero(~member)
         note = (
-            f"The paper's prior leaves out {len(out)} of {len(member)} cells, which have at most {PAPER_TINY} samples; "
-            f"their results are NaN: {_some_cells(dataset, out)}."
+            f"The paper's prior leaves out {len(out)} of {len(member)} cells, which have at most "
+            f"{PAPER_TINY} samples; their results are NaN: {_some_cells(dataset, out)}."
         )
         dataset = replace(dataset, active=dataset.active & member[:, None], notes=(*dataset.notes, note))
     small = np.flatnonzero(dataset.active.any(1) & (dataset.df <= nodes))
     if isinstance(model, Neighborhood) and model.nu == 0 and len(small):
         raise InputError(
-            f"nu=0 gives an improper posterior where the degrees of freedom do not exceed the {nodes} variables: "
-            f"{_some_cells(dataset, small)}. Leave nu unset, or make it positive."
+            f"nu=0 gives an improper posterior where the degrees of freedom do not exceed the {nodes} "
+            f"variables: {_some_cells(dataset, small)}. Leave nu unset, or make it positive."
         )
     return dataset
 

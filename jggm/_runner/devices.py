@@ -43,7 +43,8 @@ def make_mesh(devices: int | Sequence[Any] | None, chains: int, cells: int) -> M
         chosen = list(devices)
     else:
         raise InputError(
-            f"devices={devices!r} is not possible. Give a list of JAX devices, or a number from 1 to {len(available)}."
+            f"devices={devices!r} is not possible. Give a list of JAX devices, "
+            f"or a number from 1 to {len(available)}."
         )
     if not divides(len(chosen)):
         raise InputError(
