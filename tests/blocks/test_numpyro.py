@@ -80,7 +80,13 @@ def test_the_graphs_of_the_residuals_are_recovered(samples):
     assert prob[joined].min() > max(0.9, prob[~joined].max())
     # A sample can favour a false edge by chance, but then it does so with the means known too.
     np.testing.assert_allclose(prob, samples["known"]["x_edge_prob"].mean(0), atol=0.1)
-    assert np.abs(learned["x_partial_corr"].mean(0) - np.eye(NODES) - CORR).max() < 0.2
+    error = learned["x_partial_corr"].mean(0) - np.eye(NODES) - CORR
+    for group in range(2):
+        # It must beat the sample partial correlations of the true residuals, which it never saw.
+        noise = NOISE[GROUP == group]
+        inverse = np.linalg.inv(noise.T @ noise)
+        sample = np.eye(NODES) - inverse / np.sqrt(np.outer(*[np.diag(inverse)] * 2))
+        assert np.linalg.norm(error[group]) < np.linalg.norm(sample - CORR[group])
     assert (np.linalg.eigvalsh(learned["x_precision"]) > 0).all()
 
 
