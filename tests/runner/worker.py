@@ -8,10 +8,16 @@ from unittest import mock
 import jax
 
 from jggm._runner.devices import Placement
-from tests.core.problems import small_fit
 
 LONG = {"chains": 2, "warmup": 20, "draws": 600}
 SHORT = {"chains": 2, "warmup": 30, "draws": 40}
+
+
+def small_fit(**options):
+    # Building the priors starts JAX's back end, which must wait until the devices are chosen.
+    from tests.core import problems
+
+    return problems.small_fit(**options)
 
 
 def be_killed(folder):
