@@ -38,6 +38,7 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
         noise.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype) < density
     )
     edge = jnp.where(prior.pairs.free[:, None, None], edge, prior.pairs.forced[:, None, None])
+    edge &= prior.weights.member.reshape(-1, 1, 1)
     state = State(
         edge=edge.astype(jnp.int8),
         coef=jnp.zeros(()),

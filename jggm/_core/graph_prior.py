@@ -70,15 +70,14 @@ def update_edges(
 ) -> tuple[Bool[Array, "cell side lane"], Float[Array, "cell side lane"]]:
     """Update a round's edges in all cells, and give their conditional probabilities.
 
-    The Bayes factors are all that the prior sees of the model.
+    The Bayes factors are all that the prior sees of the model. A pair that is not free stays as it is.
     """
     grid = (*field.coupling.member.shape, -1)
     evidence = log_bayes_factor + field.eta1 + pair.offset
     drawn, prob = update_field(random, edge.reshape(grid), evidence.reshape(grid), field.coupling)
-    forced = pair.forced & field.coupling.member.reshape(-1, 1, 1)
     return (
-        jnp.where(pair.free, drawn.reshape(edge.shape), forced),
-        jnp.where(pair.free, prob.reshape(edge.shape), forced),
+        jnp.where(pair.free, drawn.reshape(edge.shape), edge),
+        jnp.where(pair.free, prob.reshape(edge.shape), edge),
     )
 
 

@@ -15,6 +15,12 @@ from jggm._core.schedule import Schedule, pick
 EXACT = lax.Precision.HIGHEST
 
 
+def _wrapped(values: Array, axis: int) -> Array:
+    """Reversed and repeated along an axis, so that the partners of a round are one slice."""
+    reverse = jnp.flip(values, axis)
+    return jnp.concatenate([reverse, lax.slice_in_dim(reverse, 0, -1, axis=axis)], axis)
+
+
 def play(
     key: PRNGKeyArray,
     schedule: Schedule,
@@ -43,16 +49,16 @@ def play(
     blocks, width = schedule.blocks, schedule.width
     cells, padded, rows = root.shape
     data = root.reshape(cells, blocks, width, rows)
-    # Reversed and doubled, so that the rows of a round's partners are one slice.
-    gram = jnp.einsum("cbir,cbjr->cbij", data, data, precision=EXACT)[:, :, ::-1]
-    gram = jnp.concatenate([gram, gram], axis=2)
+    gram = jnp.einsum("cbir,cbjr->cbij", data, data, precision=EXACT)
+    all_data, all_grams = _wrapped(data, 1), _wrapped(_wrapped(gram, 2), 1)
     within = np.arange(width)
     meeting = ((within[:, None] + within) % width * width + within[:, None]).astype(np.int32)
 
     def pairing(residual: Array, inputs: tuple) -> tuple[Array, Any]:
         number, key, ends, seat, pairs = inputs
-        partner = (number - jnp.arange(blocks)) % blocks
-        partner_data, partner_gram = (jnp.take(x, partner, axis=1, mode="clip") for x in (data, gram))
+        partner_data, partner_gram = (
+            lax.dynamic_slice_in_dim(x, blocks - 1 - number, blocks, axis=1) for x in (all_data, all_grams)
+        )
 
         def one_round(products: Array, inputs: tuple) -> tuple[Array, Any]:
             t, entry, seat, pair, prepared = inputs
