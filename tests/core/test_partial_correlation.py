@@ -14,6 +14,7 @@ from tests.core.problems import (
     MODEL,
     PRIORS,
     cell_values,
+    chain_table,
     diagonal_prior,
     draw_graphs,
     draw_values,
@@ -51,7 +52,8 @@ def integrate_diagonal(values, coef):
 
 def test_posterior_matches_importance_sampling():
     """Shared values, six learned hyperparameters, an empty cell, and edges forced in and out."""
-    table, count, rng = small_table(), 400_000, np.random.default_rng(0)
+    # Draws from the prior cover the posterior only if the data are few.
+    table, count, rng = chain_table([[6, 6], [0, 6]], 4, seed=0), 300_000, np.random.default_rng(0)
     prior = field_prior(known_edges={("b", "a"): True, ("a", "d"): False})
     with jax.enable_x64(True):
         unit = np.asarray(posterior_of(table, MODEL, prior).model.data.unit)
@@ -89,7 +91,7 @@ def test_without_data_the_chains_return_the_priors(monkeypatch):
         return replace(dataset, root=0 * dataset.root, active=np.zeros_like(dataset.active))
 
     monkeypatch.setattr("jggm._fit.prepare", without_evidence)
-    found, levels = samples(small_fit(**LONG)), np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+    found, levels = samples(small_fit(**LONG | {"chains": 40})), np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     for name, (_, prior) in PRIORS.items():
         below = found.scalars[name][..., None] < prior.ppf(levels)
         assert_agrees(below.mean(1), levels, resolution=0.08, name=name)

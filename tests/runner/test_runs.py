@@ -16,6 +16,8 @@ from tests.runner.compare import assert_same
 
 RUN = {"chains": 2, "warmup": 25}
 
+pytestmark = pytest.mark.filterwarnings("ignore::jggm.ConvergenceWarning", "ignore::jggm.DataWarning")
+
 
 @pytest.fixture(scope="module")
 def plain():
@@ -99,7 +101,6 @@ def test_the_shortest_runs_work(warmup, draws):
     assert np.isfinite(fit.edge_prob).all()
 
 
-@pytest.mark.filterwarnings("ignore::jggm.ConvergenceWarning")
 def test_extending_equals_a_longer_run_and_leaves_the_first_alone(monkeypatch):
     monkeypatch.setattr(Plan, "snapshots", 16)
     short = small_fit(**RUN, draws=11, thin=3)
