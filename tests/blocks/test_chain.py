@@ -115,7 +115,12 @@ def test_the_papers_model_follows_the_data_in_the_units_it_started_with(dtype, s
 @pytest.mark.parametrize(
     ("dtype", "sizes", "prior", "names"),
     [
-        (np.float32, [[400, 300], [0, 350]], None, {"eta1", "eta_space", "eta_time", "slab", "shared_slab"}),
+        (
+            np.float32,
+            [[400, 300], [0, 350]],
+            None,
+            {"eta1", "eta_space", "eta_time", "slab", "shared_slab", "period_slab"},
+        ),
         (np.float64, 400, jggm.Bernoulli(0.2, known_edges={(1, 3): False}), {"eta1", "slab"}),
     ],
     ids=["grid-float32", "single-float64"],

@@ -83,7 +83,7 @@ def test_the_graphs_of_the_residuals_are_recovered(samples):
     error = learned["x_partial_corr"].mean(0) - np.eye(NODES) - CORR
     for group in range(2):
         # It must beat the sample partial correlations of the true residuals, which it never saw.
-        noise = NOISE[GROUP == group]
+        noise = NOISE[group == GROUP]
         inverse = np.linalg.inv(noise.T @ noise)
         sample = np.eye(NODES) - inverse / np.sqrt(np.outer(*[np.diag(inverse)] * 2))
         assert np.linalg.norm(error[group]) < np.linalg.norm(sample - CORR[group])
