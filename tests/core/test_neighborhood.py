@@ -133,7 +133,7 @@ def test_space_and_time_match_enumeration(sampler):
         chains=24,
         warmup=50,
         draws=20,
-        thin=SWEEPS[sampler] // 160,
+        thin=SWEEPS[sampler] // 50,
     )
     found, inside = samples(fit), sizes.ravel() > 0
     assert_agrees(found.edge_prob[:, inside], expected[inside], resolution=0.04)
