@@ -24,8 +24,8 @@ from jggm._errors import InputError
 # Past these, the exact normaliser would cost more than the rest of a sweep.
 EXACT_REGIONS = 40
 EXACT_OFFSETS = 16
-# By default, all of a cell's neighbours in space move its log odds by at most this much. Weak data
-# cannot tell stronger couplings apart, and overstating them spreads edges to cells without.
+# By default, ηs is at most this over a cell's number of neighbours, in space and time together. Weak
+# data overstate the coupling, and that spreads edges to the cells that lack them.
 SPACE_PULL = 5.0
 # The prior mean of the coupling between two periods, summed over the regions. A flat prior would put
 # most of its mass where the whole grid is frozen, and chains that enter there are slow to leave.
@@ -119,7 +119,7 @@ class MRF:
 
         hypers: Hypers = {"eta1": as_hyper(self.eta1, dist.TruncatedNormal(-2.0, 2.0, high=0.0))}
         if regions > 1:
-            most = 2.0 if self._paper else SPACE_PULL / float(space.sum(1).mean())
+            most = 2.0 if self._paper else SPACE_PULL / float(space.sum(1).mean() + min(2, periods - 1))
             hypers["eta_space"] = as_hyper(self.eta_space, dist.Uniform(0.0, most))
         if periods > 1:
             rate = regions * float(time.mean()) / TIME_PULL

@@ -11,10 +11,10 @@ _SNAPSHOT_BYTES = 2**28
 _FEWEST_SNAPSHOTS = 32
 # A run of automatic length keeps at most this many draws of each chain.
 _AUTO_DRAWS = 1000
-# The units of work are pairs in a cell, each about 0.1 µs on a CPU core.
-_AUTO_WORK = 3e8
+# The units of work are pairs in a cell, each about 0.2 µs on a CPU core.
+_AUTO_WORK = 1.3e8
 _CHUNK_WORK = 3e6
-_CHECKPOINT_WORK = 3e8
+_CHECKPOINT_WORK = 2e8
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Plan:
     def stages(self) -> list[int]:
         """The lengths at which a run of automatic length may stop."""
         most = _AUTO_WORK / work(self.cells, self.nodes)
-        lengths = [500 * k for k in (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64) if 500 * k <= most]
+        lengths = [500 * k for k in (2, 3, 4, 6, 8, 12, 16, 24, 32, 48) if 500 * k <= most]
         return lengths or [500]
 
     @property

@@ -20,8 +20,8 @@ from jggm._runner.history import History
 from jggm._runner.plan import Plan, power_of_two
 
 # A run of automatic length stops once it meets all of these.
-_RHAT = 1.02
-_ESS_PER_CHAIN = 50
+_RHAT = 1.03
+_ESS_PER_CHAIN = 30
 _RMS_ERROR = 0.01
 _LIKELY_RMS_ERROR = 0.03
 
