@@ -11,6 +11,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
+from jggm._core.choices import choose
 from jggm._core.models import Neighborhood, PartialCorrelation, check_sampler
 from jggm._core.priors import MRF, Bernoulli, as_field
 from jggm._core.settings import check_choice
@@ -106,16 +107,7 @@ def fit(
         DataWarning: For whatever was left out of the data, or looks like a mistake.
         ConvergenceWarning: If the chains do not agree, or Ctrl-C cut the run short.
     """
-    model = PartialCorrelation() if model is None else model
-    prior = MRF() if prior is None else prior
-    if not isinstance(model, PartialCorrelation | Neighborhood):
-        raise InputError(
-            f"model={model!r} is not possible. Give jggm.PartialCorrelation() or jggm.Neighborhood()."
-        )
-    if not isinstance(prior, MRF | Bernoulli):
-        raise InputError(
-            f"prior={prior!r} is not possible. Give jggm.MRF(), jggm.MRF.paper() or jggm.Bernoulli(q)."
-        )
+    model, prior = choose(model, prior)
     check_sampler(model, sampler)
     check_choice("dtype", dtype, ("float64", "float32"))
     chains, seed = _count("chains", chains, 1), _count("seed", seed, 0, 2**63)

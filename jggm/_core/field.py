@@ -40,12 +40,13 @@ class FieldNoise(NamedTuple):
 
 def draw_field_noise(key: PRNGKeyArray, coupling: Coupling, batch: tuple[int, ...], edges: int) -> FieldNoise:
     regions, periods = coupling.member.shape
-    # One call of the generator, since each is slow to compile
-    uniform = noise.uniform(key, (*batch, (regions + 1) * periods + 1, edges), jnp.float32)
-    logistic = jnp.log(uniform / (1 - uniform)).astype(coupling.space.dtype)
-    logistic = logistic[..., 1:, :].reshape(*batch, regions + 1, periods, edges)
-    region = jnp.minimum((uniform[..., 0, :] * regions).astype(jnp.int32), regions - 1)
-    return FieldNoise(logistic[..., 1:, :, :], logistic[..., 0, :, :], region)
+    cells, dtype = regions * periods, coupling.space.dtype
+    # One call of the generator, since each is slow to compile. A lone region needs no reversals.
+    uniform = noise.uniform(key, (*batch, cells + (periods + 1) * (regions > 1), edges), jnp.float32)
+    logistic = jnp.log(uniform / (1 - uniform)).astype(dtype)
+    region = jnp.minimum((uniform[..., -1, :] * regions).astype(jnp.int32), regions - 1)
+    by_cell = logistic[..., :cells, :].reshape(*batch, regions, periods, edges)
+    return FieldNoise(by_cell, logistic[..., cells:-1, :], region)
 
 
 def to_spin(

@@ -69,7 +69,7 @@ def play(
             return products - change[..., None] * overlap, (change, collected)
 
         products = jnp.einsum("cbir,cbjr->cbij", residual, partner_data, precision=EXACT)
-        entry = ends * width + lax.rem(ends[:, ::-1], jnp.int32(width))
+        entry = ends * width + pick(jnp.tile(jnp.arange(width, dtype=jnp.int32), blocks), ends[:, ::-1])
         inputs = (jnp.arange(width), entry, seat, pairs, prepare(key, ends))
         _, (change, collected) = lax.scan(one_round, products, inputs)
         change = pick(change.transpose(1, 2, 0, 3).reshape(cells, blocks, -1), jnp.asarray(meeting))

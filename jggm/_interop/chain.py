@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jggm._core import gibbs
+from jggm._core.choices import choose
 from jggm._core.gibbs import Posterior
 from jggm._core.models import Neighborhood, PartialCorrelation
 from jggm._core.priors import MRF, Bernoulli, as_field
@@ -107,16 +108,7 @@ def log_density(state: State, stats: Stats, *, model: Model = None, prior: Prior
 
 
 def _bind(stats: Stats, model: Model, prior: Prior, sampler: str = "pair") -> Posterior:
-    model = PartialCorrelation() if model is None else model
-    prior = MRF() if prior is None else prior
-    if not isinstance(model, PartialCorrelation | Neighborhood):
-        raise InputError(
-            f"model={model!r} is not possible. Give jggm.PartialCorrelation() or jggm.Neighborhood()."
-        )
-    if not isinstance(prior, MRF | Bernoulli):
-        raise InputError(
-            f"prior={prior!r} is not possible. Give jggm.MRF(), jggm.MRF.paper() or jggm.Bernoulli(q)."
-        )
+    model, prior = choose(model, prior)
     if stats.df.ndim == 0:
         stats = jax.tree.map(lambda x: x[None, None], stats)
     regions, periods, _, nodes = stats.root.shape

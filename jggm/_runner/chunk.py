@@ -37,8 +37,8 @@ class Span(NamedTuple):
 
 
 def _chain_key(seed: Int[Array, ""], chain: Int[Array, ""]) -> PRNGKeyArray:
-    # Philox is about twice as fast as JAX's default generator on a CPU.
-    return jax.random.fold_in(jax.random.key(seed, impl="philox4x32"), chain)
+    # Named, so that a seed means the same whatever the caller's default generator is.
+    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), chain)
 
 
 @jax.jit

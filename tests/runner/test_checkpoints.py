@@ -1,8 +1,10 @@
 """A run resumes from its checkpoint to the very same result, and from no other file."""
 
 import json
+import shutil
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import numpyro.distributions as dist
@@ -35,6 +37,19 @@ def path(tmp_path):
 def finished(path):
     small_fit(**RUN, checkpoint=path)
     return path
+
+
+def test_a_checkpoint_of_format_1_opens_whole_and_goes_on(path):
+    """The fixture is `small_fit(**RUN, checkpoint=...)` as format 1 wrote it. Never write it anew."""
+    shutil.copy(Path(__file__).parents[1] / "fixtures/checkpoint-v1.npz", path)
+    stored = arrays(path)
+    opened = samples(small_fit(**RUN, checkpoint=path))
+    np.testing.assert_array_equal(opened.noise_sd, stored["draws.noise_sd"])
+    np.testing.assert_array_equal(opened.snapshots[:, -1], stored["snapshots.29"])
+    assert opened.edge_prob.sum() * RUN["draws"] == pytest.approx(stored["chain.prob"].sum())
+    longer = samples(small_fit(**RUN | {"draws": 40}, checkpoint=path))
+    assert longer.sweeps == 40
+    np.testing.assert_array_equal(longer.noise_sd[:, :30], opened.noise_sd)
 
 
 def test_a_killed_run_resumes_to_the_same_result(worker, path):
