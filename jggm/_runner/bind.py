@@ -15,6 +15,7 @@ from jggm._core.stats import GramStats, residual_scale
 from jggm._core.structure import Labels
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
+from jggm._runner.plan import power_of_two
 
 
 def _some_cells(dataset: Dataset, cells: np.ndarray) -> str:
@@ -51,10 +52,21 @@ def screen(dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MR
     return dataset
 
 
+def _padded(dataset: Dataset) -> Dataset:
+    """Round the rows up, by at most a quarter, so that tables with other gaps share a compiled program."""
+    if dataset.missing is None or dataset.basis is None:
+        return dataset
+    rows = dataset.root.shape[1]
+    more = ((0, 0), (0, -rows % power_of_two(rows / 8)), (0, 0))
+    root, missing, basis = (np.pad(x, more) for x in (dataset.root, dataset.missing, dataset.basis))
+    return replace(dataset, root=root, missing=missing, basis=basis)
+
+
 def bind(
     dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MRF, sampler: str, dtype: str
 ) -> Posterior:
     """Call this with 64-bit types enabled. Whatever can be refused is, before anything compiles."""
+    dataset = _padded(dataset)
     space, time = dataset.space, dataset.time
     labels = Labels(
         list(space.labels) if space else [0],

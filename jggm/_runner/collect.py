@@ -69,4 +69,4 @@ def imputed(dataset: Dataset, posterior: Posterior, plan: Plan, history: History
         return dataset
     root = to_host([batch.root for batch in history.batches]).mean(0) / (history.done - plan.warmup)
     root *= np.asarray(posterior.model.data.unit)[..., None]
-    return replace(dataset, root=root[:, : plan.nodes].swapaxes(1, 2))
+    return replace(dataset, root=root[:, : plan.nodes, : dataset.root.shape[1]].swapaxes(1, 2))
