@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from jggm._errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
-    from jggm import blocks, numpyro, simulate
+    from jggm import blocks, simulate
     from jggm._core.models import Neighborhood, PartialCorrelation
     from jggm._core.priors import MRF, Bernoulli
     from jggm._fit import fit

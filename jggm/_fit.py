@@ -158,7 +158,8 @@ def fit(
         posterior = bind(dataset, model, field, sampler, dtype)
         settings["normalizer"] = posterior.prior.normalizer
         every = checkpoint_every or plan.checkpoint_every
-        run = Run(posterior, plan, mesh, path and Checkpoint(path, every, dataset, posterior, plan, settings))
+        store = Checkpoint(path, every, dataset, posterior, plan, settings) if path else None
+        run = Run(posterior, plan, mesh, store)
     return _sample(run, draws, dataset, settings, progress, stacklevel=3)
 
 

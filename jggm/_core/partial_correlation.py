@@ -129,7 +129,7 @@ class PartialCorrelationKernel:
                 mean, variance = slab.normal_of(own_slab, part)
                 shrink = (part != 0) / (1 + information * variance)
                 seen = (shrink * (score - information * mean), shrink * information)
-                shared = sharing.draw_shared(*for_shared, shared_slab, period_variance, *seen)
+                shared = sharing.draw_shared(for_shared, shared_slab, period_variance, *seen)
                 centre = sharing.centre(shared, cells)
             own = slab.draw_value(for_own[1], own_slab, part, score - information * centre, information)
             new = jnp.where(part != 0, centre + own, 0)

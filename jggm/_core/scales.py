@@ -27,7 +27,7 @@ def log_prior(scales: Hypers, state: State) -> Callable[[Float[Array, " learned"
     own, shared = _own_moments(state), state.shared
     if shared is not None:
         used = sharing.in_use(state.edge != 0, shared.shape[1])
-        count, squares = (x[:, 1:].sum(dtype=own.count.dtype) for x in (used, used * shared**2))
+        count, squares = (x[:, 1:].sum(dtype=own.squares.dtype) for x in (used, used * shared**2))
 
     def at(position: Array) -> Array:
         values, density = constrain(scales, position)

@@ -35,8 +35,7 @@ def in_use(present: Bool[Array, "round cell 1 lane"], terms: int) -> Bool[Array,
 
 
 def draw_shared(
-    uniform: Float[Array, "term lane"],
-    normal: Float[Array, "term lane"],
+    random: tuple[Float[Array, "term lane"], Float[Array, "term lane"]],
     common: slab.Slab,
     period_variance: Float[Array, ""],
     score: Float[Array, "cell 1 lane"],
@@ -46,6 +45,7 @@ def draw_shared(
 
     Each cell's likelihood of its centre x = μ + ν is exp(score × x − information × x²/2).
     """
+    uniform, normal = random
     terms = len(normal)
     score, information = (_by_period(x, terms).sum(0) for x in (score, information))
     shrink = 1 / (1 + information * period_variance)

@@ -42,7 +42,7 @@ class Weights(NamedTuple):
 class Moments(NamedTuple):
     """Sufficient statistics of values in the narrow parts, and in the wide one."""
 
-    count: Float[Array, ""]
+    narrow_count: Float[Array, ""]
     squares: Float[Array, ""]
     signed: Float[Array, ""]
     wide_count: Float[Array, ""]
@@ -142,9 +142,9 @@ def log_prob(slab: Slab, values: Moments, stretch: Array | float = 1.0) -> Float
     distance = (
         stretch**2 * values.squares
         - 2 * stretch * slab.offset * values.signed
-        + values.count * slab.offset**2
+        + values.narrow_count * slab.offset**2
     )
-    narrow = normal((1 - WIDE_SHARE) / 2, values.count, distance, slab.variance)
+    narrow = normal((1 - WIDE_SHARE) / 2, values.narrow_count, distance, slab.variance)
     return narrow + normal(
         WIDE_SHARE, values.wide_count, stretch**2 * values.wide_squares, slab.wide_variance
     )

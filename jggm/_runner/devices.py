@@ -67,7 +67,7 @@ def _chain_sharding(mesh: Mesh, chain: Chain) -> Chain:
     state = jax.tree.map(lambda _: along(), chain.state)._replace(
         edge=by_pair, coef=by_pair, precision=by_node, root=root
     )
-    return Chain(state, by_pair, by_pair, by_pair, root)
+    return Chain._make((state, by_pair, by_pair, by_pair, root))
 
 
 @cache
@@ -155,4 +155,5 @@ class Placement:
                 return jax.block_until_ready((batch, (draws, taken)))
 
         advanced, outputs = zip(*threads.map(run, self._numbers, batches), strict=True)
-        return advanced, *to_host(outputs)
+        draws, taken = to_host(outputs)
+        return advanced, draws, taken

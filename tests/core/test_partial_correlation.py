@@ -129,7 +129,7 @@ def test_units_change_nothing():
 
 
 def test_the_order_of_columns_changes_nothing():
-    order, run = np.array([2, 0, 3, 1]), LONG | {"draws": 200}
+    order, run = np.array([2, 0, 3, 1]), LONG | {"draws": 450}
     plain = samples(small_fit(**run)).edge_prob
     shuffled = samples(small_fit(variables=["abcd"[k] for k in order], seed=1, **run)).edge_prob
     matrix = np.zeros((*shuffled.shape[:2], 4, 4))
