@@ -24,12 +24,10 @@ from jggm._errors import InputError
 # Past these, the exact normaliser would cost more than the rest of a sweep.
 EXACT_REGIONS = 40
 EXACT_OFFSETS = 16
-# By default, ηs is at most this over a cell's number of neighbours, in space and time together. Weak
-# data overstate the coupling, and that spreads edges to the cells that lack them.
-SPACE_PULL = 5.0
-# The prior mean of the coupling between two periods, summed over the regions. A flat prior would put
-# most of its mass where the whole grid is frozen, and chains that enter there are slow to leave.
-TIME_PULL = 2.0
+# By default, all of a cell's neighbours together move its log odds by at most this. Weak data overstate
+# the couplings, which spreads edges to the cells that lack them. Beyond the bound the grid also freezes:
+# the data then cannot tell one coupling from a stronger one, and chains drift among them.
+MOST_PULL = 5.0
 # The paper leaves cells of at most this many samples out of the field.
 PAPER_TINY = 2
 
@@ -118,13 +116,8 @@ class MRF:
         time = structure.time_weights(labels, self.gap_weight)
 
         hypers: Hypers = {"eta1": as_hyper(self.eta1, dist.TruncatedNormal(-2.0, 2.0, high=0.0))}
-        if regions > 1:
-            most = 2.0 if self._paper else SPACE_PULL / float(space.sum(1).mean() + min(2, periods - 1))
-            hypers["eta_space"] = as_hyper(self.eta_space, dist.Uniform(0.0, most))
-        if periods > 1:
-            rate = regions * float(time.mean()) / TIME_PULL
-            default = dist.Uniform(0.0, 2.0) if self._paper else dist.Exponential(rate)
-            hypers["eta_time"] = as_hyper(self.eta_time, default)
+        for name, most in self._bounds(space, time).items():
+            hypers[name] = as_hyper(getattr(self, name), dist.Uniform(0.0, 2.0 if self._paper else most))
 
         pairs = self._pairs(labels)
         offsets, counts = np.unique(pairs.offset[pairs.free], return_counts=True)
@@ -153,6 +146,17 @@ class MRF:
             normalizer,
             even=self.gap_weight is None,
         )
+
+    def _bounds(self, space: np.ndarray, time: np.ndarray) -> dict[str, float]:
+        """The default upper bounds of the couplings that the grid has, whatever the weights' units."""
+        unit, neighbours = {}, {}
+        if len(space) > 1:
+            unit["eta_space"] = space.max()
+            neighbours["eta_space"] = space.sum(1).mean() / space.max()
+        if len(time):
+            unit["eta_time"], neighbours["eta_time"] = time.mean(), min(2, len(time))
+        count = sum(n for name, n in neighbours.items() if getattr(self, name) != 0) or 1
+        return {name: float(MOST_PULL / count / weight) for name, weight in unit.items()}
 
     def _pairs(self, labels: Labels) -> Any:
         schedule = round_robin(len(labels.variables))

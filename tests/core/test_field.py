@@ -137,3 +137,18 @@ def test_one_strongly_coupled_time_course():
 )
 def test_the_normalizer_is_exact_only_where_regions_are_exchangeable(prior, normalizer):
     assert graph_prior_of(prior, EVERY_CELL, TIMES).normalizer == normalizer
+
+
+@pytest.mark.parametrize(
+    ("prior", "grid", "neighbours"),
+    [
+        (jggm.MRF(), (4, 3), 5),
+        (jggm.MRF(), (1, 2), 1),
+        (jggm.MRF(adjacency=PATH), (4, 3), 3.5),
+        (jggm.MRF(adjacency=1000 * PATH), (4, 3), 3.5),
+        (jggm.MRF(eta_space=0), (4, 3), 2),
+    ],
+)
+def test_default_couplings_are_bounded_by_the_neighbours_that_pull(prior, grid, neighbours):
+    bound = graph_prior_of(prior, np.ones(grid, bool)).hypers["eta_time"].high
+    assert bound * neighbours == pytest.approx(5)
