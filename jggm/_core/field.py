@@ -1,7 +1,8 @@
 """Block updates of each edge's indicators across the grid, under the Markov random field.
 
 The field gives an edge's indicators γ the log weight Σ evidence × γ + Σ coupling × [neighbours agree].
-Here they are spins: +1 for present, −1 for absent, and 0 in a cell outside the field.
+Here they are spins: +1 for present, −1 for absent, and 0 in a cell outside the field. Log odds are
+rounded to single precision, like the random numbers that they are compared with.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jggm._core import noise
+from jggm._core.loops import stored
 
 
 class Coupling(NamedTuple):
@@ -40,10 +42,10 @@ class FieldNoise(NamedTuple):
 
 def draw_field_noise(key: PRNGKeyArray, coupling: Coupling, batch: tuple[int, ...], edges: int) -> FieldNoise:
     regions, periods = coupling.member.shape
-    cells, dtype = regions * periods, coupling.space.dtype
-    # One call of the generator, since each is slow to compile. A lone region needs no reversals.
+    cells = regions * periods
+    # A lone region needs no reversals.
     uniform = noise.uniform(key, (*batch, cells + (periods + 1) * (regions > 1), edges), jnp.float32)
-    logistic = jnp.log(uniform / (1 - uniform)).astype(dtype)
+    logistic = stored(jnp.log(uniform / (1 - uniform)))
     region = jnp.minimum((uniform[..., -1, :] * regions).astype(jnp.int32), regions - 1)
     by_cell = logistic[..., :cells, :].reshape(*batch, regions, periods, edges)
     return FieldNoise(by_cell, logistic[..., cells:-1, :], region)
@@ -139,8 +141,12 @@ def update_field(
 
     Returns them, and each one's probability given all the others, which averages with less noise.
     """
+    dtype, evidence = evidence.dtype, stored(evidence.astype(jnp.float32))
+    coupling = coupling._replace(
+        space=coupling.space.astype(jnp.float32), time=coupling.time.astype(jnp.float32)
+    )
     spin = to_spin(edge, coupling)
     if len(spin) > 1:  # With one region the draw below is already exact.
         spin = _flip_periods(random, spin, evidence, coupling)
-    spin = _draw_regions(random.cell, spin, evidence, coupling)
-    return spin > 0, jax.nn.sigmoid(evidence + pull(spin, coupling))
+    spin = stored(_draw_regions(random.cell, spin, evidence, coupling))
+    return spin > 0, jax.nn.sigmoid(evidence + pull(spin, coupling)).astype(dtype)

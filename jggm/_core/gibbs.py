@@ -24,7 +24,7 @@ class Posterior(NamedTuple):
 def init(key: PRNGKeyArray, posterior: Posterior) -> State:
     """A random start: sparse graphs of a random density, with weak random couplings."""
     model, prior = posterior
-    keys, data = jax.random.split(key, 3), model.data
+    keys, data = noise.split(key, 3), model.data
     rounds, lanes = prior.pairs.free.shape
     regions = len(prior.weights.member)
     density, space, time = noise.uniform(keys[0], (3,), data.root.dtype)
@@ -62,7 +62,7 @@ def sweep(
 ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
     """Update everything once. Also gives the edges' conditional probabilities, and the residuals."""
     model, prior = posterior
-    keys = jax.random.split(key)
+    keys = noise.split(key)
     field = field_at(prior, hypers(posterior, state), model.data.root.dtype)
     state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress)
     log_likelihood = graph_log_likelihood(prior, state.edge != 0)

@@ -1,6 +1,5 @@
 """Gibbs draws of the values that were not observed."""
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
@@ -22,7 +21,7 @@ def impute(
     coefficients are drawn first, under a flat prior, so that their uncertainty is counted.
     """
     cells, nodes, rows = root.shape
-    keys = jax.random.split(key)
+    keys = noise.split(key)
     fresh = noise.normal(keys[0], (nodes, cells, rows), root.dtype)
     effect = noise.normal(keys[1], (nodes, cells, basis.shape[1], 1), root.dtype)
 

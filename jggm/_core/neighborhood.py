@@ -17,6 +17,7 @@ from jggm._core.field import draw_field_noise
 from jggm._core.gig import update_gig
 from jggm._core.graph_prior import Field, PairPrior, update_edges
 from jggm._core.hyper import Hypers, Progress
+from jggm._core.loops import stored
 from jggm._core.schedule import Schedule, at_ends, from_matrix, to_matrix
 from jggm._core.state import Data, State, current_root, predict, update_missing
 from jggm._core.tournament import EXACT, play
@@ -77,7 +78,7 @@ class NeighborhoodKernel:
         self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field, progress: Progress
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
-        keys = jax.random.split(key, 3)
+        keys = noise.split(key, 3)
         state = update_missing(keys[0], self.data, state, to_matrix(self.schedule, state.coef))
         draw = self._pair_sweep if self.sampler == "pair" else self._cholesky_sweep
         state, prob, residual = draw(keys[1], state, pairs, field)
@@ -95,15 +96,15 @@ class NeighborhoodKernel:
         weight, squares = state.precision * self.data.active, (root**2).sum(2)
 
         def prepare(key: PRNGKeyArray, ends: Array) -> tuple:
-            keys, own = jax.random.split(key), at_ends(weight, ends)
-            information = own * at_ends(squares, ends[:, ::-1])
-            slab = at_ends(self.slab_precision, ends[:, ::-1])
+            keys = noise.split(key)
+            own, sums, slab = stored([at_ends(x, ends) for x in (weight, squares, self.slab_precision)])
+            information, slab = own * sums[:, :, ::-1], slab[:, :, ::-1]
             wide, narrow = 1 / (information + slab), 1 / (information + slab / self.spike_ratio**2)
-            occam = self._per_edge(wide / narrow * self.spike_ratio**2, jnp.multiply)
+            occam = jnp.log((wide * (information * self.spike_ratio**2 + slab)).astype(jnp.float32))
             return (
-                (own, information, wide, narrow, jnp.log(occam)),
+                (own, information, wide, narrow, self._per_edge(occam, jnp.add)),
                 draw_field_noise(keys[0], field.coupling, (width,), sides * lanes),
-                noise.normal(keys[1], (width, cells, 2, lanes), root.dtype),
+                noise.normal(keys[1], (width, cells, 2, lanes), jnp.float32),
             )
 
         def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
@@ -112,7 +113,7 @@ class NeighborhoodKernel:
             evidence = (self._per_edge(score**2 * (wide - narrow), jnp.add) + occam) / 2
             edge, prob = update_edges(for_field, edge != 0, evidence, known, field)
             variance = jnp.where(edge, wide, narrow)
-            new = score * variance + jnp.sqrt(variance) * normal
+            new = stored(score * variance + jnp.sqrt(variance) * normal)
             return new - old, (edge.astype(jnp.int8), new, prob)
 
         by_pair = (state.edge, state.coef, pairs)
@@ -125,7 +126,7 @@ class NeighborhoodKernel:
         self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field
     ) -> tuple[State, Array, Array]:
         """The paper's steps: each node's coefficients at once, then the indicators given them."""
-        keys = jax.random.split(key)
+        keys = noise.split(key)
         root, schedule = current_root(self.data, state), self.schedule
         rounds, _, sides, lanes = state.edge.shape
         prior = self.slab_precision[:, None] / jnp.where(
@@ -151,7 +152,7 @@ class NeighborhoodKernel:
 
     def partial_corr(self, state: State) -> Float[Array, "round cell 1 lane"]:
         """The mean of the two regressions' estimates, β_ij σ_j / σ_i, where the edge is present."""
-        root = at_ends(jnp.sqrt(state.precision), self.schedule.ends)
+        root = at_ends(stored(jnp.sqrt(state.precision)), self.schedule.ends)
         ratio = root[:, :, :1] / root[:, :, 1:]
         return jnp.where(
             self.present(state), (state.coef[:, :, :1] * ratio + state.coef[:, :, 1:] / ratio) / 2, 0

@@ -15,7 +15,8 @@ from jggm._core.field import draw_field_noise
 from jggm._core.gig import update_gig
 from jggm._core.graph_prior import Field, PairPrior, update_edges
 from jggm._core.hyper import Hypers, Progress, constrain, init_walker
-from jggm._core.scales import NAMES, log_prior, update_scales
+from jggm._core.loops import elementwise, stored
+from jggm._core.scales import NAMES, log_prior, own_moments, update_scales
 from jggm._core.schedule import Schedule, at_ends, to_matrix
 from jggm._core.state import Data, State, current_root, predict, update_missing
 from jggm._core.tournament import play
@@ -49,7 +50,7 @@ class PartialCorrelationKernel:
     def init(self, key: PRNGKeyArray, state: State) -> State:
         """Add random scales to a state that has its graphs, and values from the slab's narrow parts."""
         rounds, _, _, lanes = state.edge.shape
-        keys, dtype = jax.random.split(key), self.data.root.dtype
+        keys, dtype = noise.split(key), self.data.root.dtype
         start = 0.05 * 3 ** noise.uniform(keys[0], (len(NAMES),), dtype)
         walker = init_walker(self.scales, dict(zip(NAMES, start, strict=True)), rounds * lanes)
         values = constrain(self.scales, walker.position)[0]
@@ -78,7 +79,7 @@ class PartialCorrelationKernel:
         self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field, progress: Progress
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
-        keys, data = jax.random.split(key, 4), self.data
+        keys, data = noise.split(key, 4), self.data
         matrix = to_matrix(self.schedule, state.coef)
         state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
         root = current_root(data, state)
@@ -104,35 +105,38 @@ class PartialCorrelationKernel:
         weight = self.data.active / state.precision / 2
 
         def prepare(key: PRNGKeyArray, ends: Array) -> tuple:
-            keys, weights = jax.random.split(key, 3), at_ends(weight, ends)
-            information = weights * at_ends(squares, ends[:, ::-1])
-            return (
-                (weights, information[:, :, :1] + information[:, :, 1:]),
-                draw_field_noise(keys[0], field.coupling, (width,), lanes),
-                noise.uniform_and_normal(keys[1], (width, cells, 1, lanes), dtype),
-                noise.uniform_and_normal(keys[2], (width, self.shared_terms, lanes), dtype),
-            )
+            keys, (weights, sums) = noise.split(key), stored((at_ends(weight, ends), at_ends(squares, ends)))
+            information = weights[:, :, :1] * sums[:, :, 1:] + weights[:, :, 1:] * sums[:, :, :1]
+            random = noise.uniform_and_normal(keys[1], (width, cells + self.shared_terms, lanes), jnp.float32)
+            return weights, information, draw_field_noise(keys[0], field.coupling, (width,), lanes), random
 
-        def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
-            edge, old, shared, known = pair
-            (weights, information), for_field, for_own, for_shared = prepared
-            score = weights * products
-            score = score[:, :1] + score[:, 1:] + information * old
-
-            centre = sharing.centre(shared, cells)
+        def weigh(score: Array, information: Array, centre: Array, uniform: Array) -> tuple[Array, Array]:
             rest = score - information * centre
             parts = slab.weigh(own_slab, rest, information)
-            evidence = centre * (score + rest) / 2 + slab.log_bayes_factor(parts)
+            return centre * (score + rest) / 2 + slab.log_bayes_factor(parts), slab.draw_part(uniform, parts)
+
+        def seen(score: Array, information: Array, part: Array) -> tuple[Array, Array]:
+            mean, variance = slab.normal_of(own_slab, part)
+            shrink = (part != 0) / (1 + information * variance)
+            return shrink * (score - information * mean), shrink * information
+
+        def value(score: Array, information: Array, centre: Array, part: Array, normal: Array) -> Array:
+            own = slab.draw_value(normal, own_slab, part, score - information * centre, information)
+            return jnp.where(part != 0, centre + own, 0)
+
+        def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
+            (edge, old, shared, known), (weights, information, for_field, random) = pair, prepared
+            uniform, normal = (x[:cells, None] for x in random)
+            score = weights * products
+            likelihood = (score[:, :1] + score[:, 1:] + information * old, information)
+            evidence, part = elementwise(weigh, *likelihood, sharing.centre(shared, cells), uniform)
             edge, prob = update_edges(for_field, edge != 0, evidence, known, field)
-            part = edge * slab.draw_part(for_own[0], parts)
+            part = stored(edge * part)
             if shared is not None:
-                mean, variance = slab.normal_of(own_slab, part)
-                shrink = (part != 0) / (1 + information * variance)
-                seen = (shrink * (score - information * mean), shrink * information)
-                shared = sharing.draw_shared(for_shared, shared_slab, period_variance, *seen)
-                centre = sharing.centre(shared, cells)
-            own = slab.draw_value(for_own[1], own_slab, part, score - information * centre, information)
-            new = jnp.where(part != 0, centre + own, 0)
+                for_shared = (random[0][cells:], random[1][cells:])
+                centres = elementwise(seen, *likelihood, part)
+                shared = stored(sharing.draw_shared(for_shared, shared_slab, period_variance, *centres))
+            new = elementwise(value, *likelihood, sharing.centre(shared, cells), part, normal)
             return jnp.broadcast_to(new - old, products.shape), (part, new, shared, prob)
 
         root, by_pair = current_root(self.data, state), (state.edge, state.coef, state.shared, pairs)
@@ -149,7 +153,7 @@ class PartialCorrelationKernel:
         return state.coef / at_ends(state.precision, self.schedule.ends)
 
     def partial_corr(self, state: State) -> Float[Array, "round cell 1 lane"]:
-        scale = at_ends(1 / jnp.sqrt(state.precision), self.schedule.ends)
+        scale = at_ends(stored(1 / jnp.sqrt(state.precision)), self.schedule.ends)
         return state.coef * scale[:, :, :1] * scale[:, :, 1:]
 
     def log_density(self, state: State, residual: Float[Array, "cell padded row"]) -> Float[Array, ""]:
@@ -158,5 +162,5 @@ class PartialCorrelationKernel:
         data, theta = self.data, state.precision
         nodes = (data.df / 4 + DIAGONAL_SHAPE) * jnp.log(theta) - (residual**2).sum(2) / theta / 4
         nodes -= DIAGONAL_PRIOR * (theta + 1 / theta) / 2
-        density = log_prior(self.scales, state)(state.slab.position)
+        density = log_prior(self.scales, state, own_moments(state))(state.slab.position)
         return density + (nodes * data.active).sum(dtype=density.dtype)

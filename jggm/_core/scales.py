@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jggm._core import sharing, slab
+from jggm._core import noise, sharing, slab
 from jggm._core.hyper import Hypers, Progress, constrain, learned, update_walker
+from jggm._core.loops import totals
 from jggm._core.schedule import Schedule, to_matrix
 from jggm._core.state import Data, State, current_root, predict
 
@@ -15,16 +16,18 @@ NAMES = ("slab", "shared_slab", "period_slab")
 _STEPS = 6
 
 
-def _own_moments(state: State) -> slab.Moments:
+def own_moments(state: State) -> slab.Moments:
     return slab.moments(state.coef - sharing.centre(state.shared, state.edge.shape[1]), state.edge)
 
 
-def log_prior(scales: Hypers, state: State) -> Callable[[Float[Array, " learned"]], Float[Array, ""]]:
+def log_prior(
+    scales: Hypers, state: State, own: slab.Moments
+) -> Callable[[Float[Array, " learned"]], Float[Array, ""]]:
     """The log density of the scales, the cells' own terms, and the shared terms in use.
 
     The parts of μ are summed out: where μ is precisely known for few edges, holding them would pin τ_b.
     """
-    own, shared = _own_moments(state), state.shared
+    shared = state.shared
     if shared is not None:
         used = sharing.in_use(state.edge != 0, shared.shape[1])
         count, squares = (x[:, 1:].sum(dtype=own.squares.dtype) for x in (used, used * shared**2))
@@ -41,6 +44,13 @@ def log_prior(scales: Hypers, state: State) -> Callable[[Float[Array, " learned"
         return density
 
     return at
+
+
+def _places(terms: int) -> Int[np.ndarray, "term term+1"]:
+    """Where each product of a term with a term, or with the residual, lies in their upper triangle."""
+    places, (i, j) = np.zeros((terms + 1, terms + 1), int), np.triu_indices(terms + 1)
+    places[i, j] = places[j, i] = np.arange(len(i))
+    return places[:terms]
 
 
 def update_scales(
@@ -61,13 +71,14 @@ def update_scales(
     assert state.rescale is not None
     if not learned(scales):
         return state, fitted
-    keys, dtype, wide = jax.random.split(key), fitted.dtype, state.slab.position.dtype
+    keys, dtype, wide = noise.split(key), fitted.dtype, state.slab.position.dtype
 
     def sizes(position: Array) -> Float[Array, " term"]:
         values = constrain(scales, position)[0]
         return jnp.stack([values[name] for name in NAMES if name in values])
 
-    held = update_walker(keys[0], state.slab, log_prior(scales, state), progress, steps=_STEPS)
+    own = own_moments(state)
+    held = update_walker(keys[0], state.slab, log_prior(scales, state, own), progress, steps=_STEPS)
     before, middle = sizes(state.slab.position), sizes(held.position)
 
     # The log likelihood is quadratic in the stretch of each term.
@@ -76,9 +87,9 @@ def update_scales(
     fits = [predict(to_matrix(schedule, term), root) for term in terms]
     fits.insert(0, fitted - sum(fits))
     weight, residual = data.active / state.precision / 2, state.precision[..., None] * root - fitted
-    stacked = jnp.stack([*fits, residual])
-    products = (weight * (stacked[:-1, None] * stacked).sum(-1)).sum((2, 3), dtype=wide)
-    information, score, own = products[:, :-1], products[:, -1], _own_moments(state)
+    sums = totals([weight[..., None] * a * b for k, a in enumerate(fits) for b in (*fits[k:], residual)])
+    products = sums[_places(len(fits))]
+    information, score = products[:, :-1], products[:, -1]
 
     def log_posterior(position: Array) -> Array:
         stretch = sizes(position) / middle

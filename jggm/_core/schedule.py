@@ -14,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, Shaped
 
+from jggm._core.loops import stored
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -23,12 +25,14 @@ class Schedule:
     Attributes:
         ends: The two nodes of each lane, the lower first.
         real: False for a lane that is idle or holds a padding node.
-        seat: Where each node sits in a round, as side × lanes + lane; 2 × lanes if it is idle.
+        table: For each end, its place in its own block × blocks + its partner's block.
+        seat: The end at each table in a round, as side × lanes + lane; 2 × lanes if it is idle.
         slot: Where each pair is stored, as round × lanes + lane.
     """
 
     ends: Int[Array, "round 2 lane"]
     real: Bool[Array, "round lane"]
+    table: Int[Array, "round 2 lane"]
     seat: Int[Array, "round padded"]
     slot: Int[Array, "padded padded"]
     nodes: int = field(metadata={"static": True})
@@ -37,8 +41,11 @@ class Schedule:
 
 
 def block_shape(nodes: int) -> tuple[int, int]:
-    """The number and width of blocks. Wide blocks speed the matrix products and slow the rounds."""
-    widest = 20 if nodes <= 200 else 32
+    """The number and width of blocks. Wide blocks speed the matrix products and slow the rounds.
+
+    Checkpoints hold pairs in the order that this decides, so a change here needs a migration.
+    """
+    widest = 20 if nodes <= 200 else 32 if nodes <= 1500 else 64
     blocks = -(-nodes // widest)
     return blocks, -(-nodes // blocks)
 
@@ -54,18 +61,20 @@ def round_robin(nodes: int, shape: tuple[int, int] | None = None) -> Schedule:
     partner = (block[:, None] - block) % blocks * width + (within[:, None] - within) % width
     first = np.argsort(node >= partner, axis=1, kind="stable")[:, :lanes].astype(np.int32)
     second = np.take_along_axis(partner, first, axis=1)
-    playing = first < second
+    playing, ends = first < second, np.stack([first, second], axis=1)
+    table = within[ends] * blocks + block[ends[:, ::-1]]
     rounds, lane = np.nonzero(playing)
     seat = np.full((padded, padded), 2 * lanes, np.int32)
     slot = np.zeros((padded, padded), np.int32)
+    for side in (0, 1):
+        seat[rounds, table[:, side][playing]] = side * lanes + lane
     i, j = first[playing], second[playing]
-    seat[rounds, i], seat[rounds, j] = lane, lanes + lane
     slot[i, j] = slot[j, i] = rounds * lanes + lane
-    tables: list = [np.stack([first, second], axis=1), playing & (second < nodes), seat, slot]
-    return Schedule(tables[0], tables[1], tables[2], tables[3], nodes, blocks, width)
+    tables: list = [ends, playing & (second < nodes), table, seat, slot]
+    return Schedule(tables[0], tables[1], tables[2], tables[3], tables[4], nodes, blocks, width)
 
 
-def pick(values: Shaped[Array, "... entry"], index: Int[Array, "..."]) -> Shaped[Array, "..."]:
+def pick(values: Shaped[Array, "... entry"], index: Int[Array | np.ndarray, "..."]) -> Shaped[Array, "..."]:
     """`values[..., index]` without the bounds handling, which the schedule's tables never need."""
     return jnp.asarray(values).at[..., index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
@@ -84,7 +93,7 @@ def to_matrix(
     rounds, cells, sides, lanes = values.shape
     row, column = jnp.arange(rounds, dtype=jnp.int32)[:, None], jnp.arange(rounds, dtype=jnp.int32)
     index = schedule.slot + (row > column) * jnp.int32((sides - 1) * rounds * lanes)
-    flat = values.transpose(1, 2, 0, 3).reshape(cells, -1)
+    flat = stored(values.transpose(1, 2, 0, 3).reshape(cells, -1))
     return jnp.where(row == column, jnp.zeros((), values.dtype), pick(flat, index))
 
 

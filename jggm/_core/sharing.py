@@ -22,10 +22,8 @@ def by_cell(shared: Float[Array, "*round term lane"], cells: int) -> list[Float[
     return [jnp.tile(x, (cells // x.shape[-2], 1))[..., None, :] for x in terms if x.size]
 
 
-def centre(
-    shared: Float[Array, "*round term lane"] | None, cells: int
-) -> Float[Array, "*round cell 1 lane"] | int:
-    return 0 if shared is None else sum(by_cell(shared, cells))
+def centre(shared: Float[Array, "*round term lane"] | None, cells: int) -> Float[Array, "*round cell 1 lane"]:
+    return sum([] if shared is None else by_cell(shared, cells), jnp.zeros((), jnp.float32))
 
 
 def in_use(present: Bool[Array, "round cell 1 lane"], terms: int) -> Bool[Array, "round term lane"]:

@@ -14,6 +14,8 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int8
 
+from jggm._core.loops import totals
+
 # In units of the slab's scale, the root mean square of the narrow parts: how far those lie from
 # zero, and the deviation of the wide part.
 SEPARATION = 0.95
@@ -71,15 +73,15 @@ def weigh(slab: Slab, score: Float[Array, "*shape"], information: Float[Array, "
     tilt = narrow**2 * score * slab.offset
     log_near = narrow**2 * (slab.variance * score**2 - information * slab.offset**2) / 2 + abs(tilt)
     log_wide = wide**2 * slab.wide_variance * score**2 / 2
-    lesser = jnp.exp(-abs(log_near - log_wide))
+    lesser = jnp.exp(-abs(log_near - log_wide).astype(jnp.float32))
     near = (1 - WIDE_SHARE) / 2 * narrow * jnp.where(log_near > log_wide, 1, lesser)
-    far = near * jnp.exp(-2 * abs(tilt))
+    far = near * jnp.exp(-2 * abs(tilt).astype(jnp.float32))
     total = near + far + WIDE_SHARE * wide * jnp.where(log_near > log_wide, lesser, 1)
     return Weights(jnp.where(tilt > 0, near, far), near + far, total, jnp.maximum(log_near, log_wide))
 
 
 def log_bayes_factor(weights: Weights) -> Float[Array, "*shape"]:
-    return weights.log_unit + jnp.log(weights.total)
+    return weights.log_unit + jnp.log(weights.total.astype(jnp.float32))
 
 
 def draw_part(uniform: Float[Array, "*shape"], weights: Weights) -> Int8[Array, "*shape"]:
@@ -121,16 +123,7 @@ def log_mixture(slab: Slab, value: Float[Array, "*shape"]) -> Float[Array, "*sha
 
 def moments(value: Float[Array, "*shape"], part: Int8[Array, "*shape"]) -> Moments:
     narrow, wide = abs(part) == 1, part == WIDE
-    terms = (narrow, narrow * value**2, narrow * part * value, wide, wide * value**2)
-    dtype = jnp.result_type(float)
-    # One reduction with five results reads the values once.
-    sums = lax.reduce(
-        tuple(term.astype(dtype) for term in terms),
-        (jnp.zeros((), dtype),) * len(terms),
-        lambda a, b: tuple(x + y for x, y in zip(a, b, strict=True)),
-        tuple(range(value.ndim)),
-    )
-    return Moments(*sums)
+    return Moments(*totals([narrow, narrow * value**2, narrow * part * value, wide, wide * value**2]))
 
 
 def log_prob(slab: Slab, values: Moments, stretch: Array | float = 1.0) -> Float[Array, ""]:

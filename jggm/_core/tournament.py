@@ -1,4 +1,8 @@
-"""One pass over all pairs, keeping each node's residual up to date as its coefficients change."""
+"""One pass over all pairs, keeping each node's residual up to date as its coefficients change.
+
+The data stay where they are, and the residuals move on by one block after each pairing. A node is
+the guest of its partner's block, at the table that `Schedule.table` gives.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,16 +13,24 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jggm._core import noise
+from jggm._core.loops import stored
 from jggm._core.schedule import Schedule, pick
 
 # GPUs otherwise round the operands of a float32 product to about three digits.
 EXACT = lax.Precision.HIGHEST
 
 
-def _wrapped(values: Array, axis: int) -> Array:
-    """Reversed and repeated along an axis, so that the partners of a round are one slice."""
-    reverse = jnp.flip(values, axis)
-    return jnp.concatenate([reverse, lax.slice_in_dim(reverse, 0, -1, axis=axis)], axis)
+def _overlaps(data: Float[Array, "cell block width row"]) -> Float[Array, "2*width cell 2*padded"]:
+    """For each table, the product of its host's data with that of the host 0, 1, … rounds later.
+
+    Rounds and tables come twice over, so that those seen from any round are one slice.
+    """
+    cells, blocks, width, _ = data.shape
+    gram = jnp.einsum("cbir,cbjr->cijb", data, data, precision=EXACT).reshape(cells, -1, blocks)
+    twice = np.arange(2 * width, dtype=np.int32)
+    entries = (twice[:, None] - twice) % width * width + -twice % width
+    return gram[:, entries].swapaxes(0, 1).reshape(2 * width, cells, -1)
 
 
 def play(
@@ -49,35 +61,41 @@ def play(
     blocks, width = schedule.blocks, schedule.width
     cells, padded, rows = root.shape
     data = root.reshape(cells, blocks, width, rows)
-    gram = jnp.einsum("cbir,cbjr->cbij", data, data, precision=EXACT)
-    all_data, all_grams = _wrapped(data, 1), _wrapped(_wrapped(gram, 2), 1)
-    within = np.arange(width)
-    meeting = ((within[:, None] + within) % width * width + within[:, None]).astype(np.int32)
+    # The longer of the axes of cells and of tables goes last, where a CPU vectorises it.
+    axis = -2 if cells > padded else -1
+
+    def turn(values: Array) -> Array:
+        return values.swapaxes(axis, -1)
+
+    columns, overlaps = stored((data.mT, turn(_overlaps(data))))
+    block, guest, host = np.indices((blocks, width, width), np.int32)
+    # Where an entry (block, guest, host) lies among (round, table), and the other way round
+    meeting = (guest + host) % width * padded + guest * blocks + block
+    entry = np.argsort(meeting, axis=None).astype(np.int32).reshape(width, padded)
+
+    def one_round(products: Array, inputs: tuple) -> tuple[Array, Any]:
+        t, table, seat, pair, prepared = inputs
+        now = lax.dynamic_index_in_dim(products, t, keepdims=False, allow_negative_indices=False)
+        change, collected = visit(stored(pick(turn(now), table)), pair, prepared)
+        change = stored(jnp.pad(change.reshape(cells, -1), ((0, 0), (0, 1))))
+        change = stored(turn(pick(change, seat)))
+        start = [width - t, np.int32(0), np.int32(0)]
+        start[axis] = (width - t) * blocks
+        overlap = lax.dynamic_slice(overlaps, start, products.shape, allow_negative_indices=False)
+        return products - change * overlap, (change, collected)
 
     def pairing(residual: Array, inputs: tuple) -> tuple[Array, Any]:
-        number, key, ends, seat, pairs = inputs
-        partner_data, partner_gram = (
-            lax.dynamic_slice_in_dim(x, blocks - 1 - number, blocks, axis=1) for x in (all_data, all_grams)
-        )
+        key, ends, table, seat, pairs = inputs
+        products = jnp.matmul(residual, columns, precision=EXACT).reshape(cells, -1)
+        inputs = (np.arange(width, dtype=np.int32), table, seat, pairs, prepare(key, ends))
+        _, (change, collected) = lax.scan(one_round, turn(pick(products, entry).swapaxes(0, 1)), inputs)
+        change = pick(turn(change).swapaxes(0, 1).reshape(cells, -1), meeting)
+        return jnp.roll(residual - jnp.matmul(change, data, precision=EXACT), 1, axis=1), collected
 
-        def one_round(products: Array, inputs: tuple) -> tuple[Array, Any]:
-            t, entry, seat, pair, prepared = inputs
-            change, collected = visit(pick(products.reshape(cells, -1), entry), pair, prepared)
-            change = pick(jnp.pad(change.reshape(cells, -1), ((0, 0), (0, 1))), seat)
-            change = change.reshape(cells, blocks, width)
-            overlap = lax.dynamic_slice_in_dim(partner_gram, width - 1 - t, width, axis=2)
-            return products - change[..., None] * overlap, (change, collected)
-
-        products = jnp.einsum("cbir,cbjr->cbij", residual, partner_data, precision=EXACT)
-        entry = ends * width + pick(jnp.tile(jnp.arange(width, dtype=jnp.int32), blocks), ends[:, ::-1])
-        inputs = (jnp.arange(width), entry, seat, pairs, prepare(key, ends))
-        _, (change, collected) = lax.scan(one_round, products, inputs)
-        change = pick(change.transpose(1, 2, 0, 3).reshape(cells, blocks, -1), jnp.asarray(meeting))
-        return residual - jnp.einsum("cbij,cbjr->cbir", change, partner_data, precision=EXACT), collected
-
-    by_round = jax.tree.map(
-        lambda x: x.reshape(blocks, width, *x.shape[1:]), (schedule.ends, schedule.seat, pairs)
-    )
-    inputs = (jnp.arange(blocks), jax.random.split(key, blocks), *by_round)
-    residual, collected = lax.scan(pairing, residual.reshape(data.shape), inputs)
-    return residual.reshape(root.shape), jax.tree.map(lambda x: x.reshape(padded, *x.shape[2:]), collected)
+    by_round = (schedule.ends, schedule.table, schedule.seat, pairs)
+    by_round = jax.tree.map(lambda x: x.reshape(blocks, width, *x.shape[1:]), by_round)
+    opposite = -np.arange(blocks) % blocks
+    inputs = (noise.split(key, blocks), *by_round)
+    residual, collected = lax.scan(pairing, residual.reshape(data.shape)[:, opposite], inputs)
+    collected = jax.tree.map(lambda x: x.reshape(padded, *x.shape[2:]), collected)
+    return residual[:, opposite].reshape(root.shape), collected

@@ -139,21 +139,21 @@ def _resume(state: State, stats: Stats, model: Model, prior: Prior, sampler: str
     return posterior
 
 
-def _philox(key: PRNGKeyArray) -> PRNGKeyArray:
-    """A key of the generator that `jggm.fit` uses, which on a CPU is about twice as fast as the default."""
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="philox4x32")
+def _core_key(key: PRNGKeyArray) -> PRNGKeyArray:
+    """The core's keys are 64 random bits, whatever the caller's generator."""
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
 
 
 @jax.jit
 def _init(key: PRNGKeyArray, posterior: Posterior) -> Any:
-    return gibbs.init(_philox(key), posterior)
+    return gibbs.init(_core_key(key), posterior)
 
 
 @partial(jax.jit, static_argnums=4)
 def _sweep(
     key: PRNGKeyArray, posterior: Posterior, position: Any, progress: Array | None, grid: tuple[int, ...]
 ) -> tuple[Any, Info]:
-    position, prob, _ = gibbs.sweep(_philox(key), posterior, position, progress)
+    position, prob, _ = gibbs.sweep(_core_key(key), posterior, position, progress)
     model, member = posterior.model, posterior.prior.weights.member.reshape(*grid, 1, 1)
     nodes, dtype = model.schedule.nodes, model.data.root.dtype
 

@@ -1,6 +1,9 @@
 """The compiled part of a run: a stretch of sweeps of a batch of chains, with their sums and draws."""
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,12 +12,14 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jggm._core import gibbs
 from jggm._core.gibbs import Posterior
+from jggm._core.loops import stored
 from jggm._core.schedule import pick
 from jggm._core.state import State
 from jggm._runner.samples import SNAPSHOT_SCALE
 
 # The most draws that one chunk hands back.
 MOST_DRAWS = 32
+_SNAPSHOT_ENTRIES = 2**24
 
 
 class Chain(NamedTuple):
@@ -34,6 +39,12 @@ class Span(NamedTuple):
     stop: int
     warmup: int
     thin: int
+    stride: int
+
+
+def most_snapshots(entries: int) -> int:
+    """The most that one chunk hands back, if each has this many entries."""
+    return max(1, min(MOST_DRAWS, _SNAPSHOT_ENTRIES // entries))
 
 
 def _chain_key(seed: Int[Array, ""], chain: Int[Array, ""]) -> PRNGKeyArray:
@@ -56,7 +67,9 @@ def in_pair_order(values: Array, slots: Int[Array, " pair"]) -> Array:
     return pick(values.transpose(1, 2, 0, 3).reshape(cells, sides, rounds * lanes), slots)
 
 
-def _draw(posterior: Posterior, state: State, residual: Array, kept: Int[Array, " kept"]) -> dict[str, Array]:
+def _draw(
+    posterior: Posterior, state: State, residual: Array, corr: Array, kept: Int[Array, " kept"]
+) -> dict[str, Array]:
     """What is kept of a sweep."""
     model, data = posterior.model, posterior.model.data
     present = model.present(state)
@@ -70,7 +83,7 @@ def _draw(posterior: Posterior, state: State, residual: Array, kept: Int[Array, 
         unit = pick(data.unit, model.schedule.ends).swapaxes(0, 1)
         draw |= {
             "edge": in_pair_order(present, kept)[:, 0].astype(jnp.int8),
-            "partial_corr": in_pair_order(_partial_corr(posterior, state), kept)[:, 0].astype(jnp.float32),
+            "partial_corr": in_pair_order(corr, kept)[:, 0].astype(jnp.float32),
             "coef": in_pair_order(model.regression(state) * unit / unit[:, :, ::-1], kept).mT,
         }
     return draw
@@ -81,44 +94,65 @@ def _partial_corr(posterior: Posterior, state: State) -> Float[Array, "round cel
     return jnp.clip(posterior.model.partial_corr(state), -1, 1)
 
 
+def _snapshot(
+    posterior: Posterior, state: State, corr: Array, slots: Int[Array, " pair"]
+) -> Int[Array, "cell pair"]:
+    """A joint draw of all the graphs, coded as `Samples.snapshots` describes."""
+    code = jnp.maximum(jnp.round(abs(corr) * SNAPSHOT_SCALE), 1) * jnp.where(corr < 0, -1, 1)
+    return in_pair_order(stored(jnp.where(posterior.model.present(state), code, 0).astype(jnp.int16)), slots)[
+        :, 0
+    ]
+
+
+def _keep(rows: Any, find: Callable[[], Any], done: Array, before: Array, every: int) -> Any:
+    """Write what `find` gives into the next of the rows, after every so many sweeps past warm-up."""
+
+    def write(rows: Any) -> Any:
+        row = done // every - before // every - 1
+        return jax.tree.map(
+            lambda x, new: lax.dynamic_update_index_in_dim(x, new, row, 0, allow_negative_indices=False),
+            rows,
+            find(),
+        )
+
+    return lax.cond((done > 0) & (done % every == 0), write, lambda rows: rows, rows)
+
+
 def advance(
-    posterior: Posterior, seed: Array, kept: Int[Array, " kept"], span: Span, number: Array, chain: Chain
-) -> tuple[Chain, dict[str, Array]]:
-    """Run one chain over a span, and give the draws that fall in it, padded to `MOST_DRAWS`.
+    posterior: Posterior,
+    seed: Array,
+    slots: Int[Array, " pair"],
+    kept: Int[Array, " kept"],
+    span: Span,
+    number: Array,
+    chain: Chain,
+) -> tuple[Chain, dict[str, Array], Int[Array, "snapshot cell pair"]]:
+    """Run one chain over a span, and give the draws and snapshots that fall in it, padded to their most.
 
     A sweep's key depends on its number alone, so how a run is cut into chunks changes nothing.
     """
-    # The barrier keeps the compiler from deriving this key again in every sweep.
-    chain_key = lax.optimization_barrier(_chain_key(seed, number))
-    first_draw = jnp.maximum(span.start - span.warmup, 0) // span.thin
+    chain_key = stored(_chain_key(seed, number))
+    before = jnp.maximum(span.start - span.warmup, 0)
 
-    def one_sweep(sweep: Array, carry: tuple[Chain, dict[str, Array]]) -> tuple[Chain, dict[str, Array]]:
-        chain, draws = carry
+    def one_sweep(sweep: Array, carry: tuple) -> tuple:
+        chain, draws, snapshots = carry
         progress = (sweep + 0.5) / jnp.maximum(span.warmup, 0.5)
         state, prob, residual = gibbs.sweep(
             jax.random.fold_in(chain_key, sweep + 1), posterior, chain.state, progress
         )
         done = sweep + 1 - span.warmup
-        corr = _partial_corr(posterior, state).astype(jnp.float64)
-        terms = Chain(state, prob, corr, corr**2, state.root)
+        corr = stored(_partial_corr(posterior, state))
+        terms = Chain(state, prob, corr, corr.astype(jnp.float64) ** 2, state.root)
         sums = jax.tree.map(lambda total, term: jnp.where(done > 0, total + term, 0), chain[1:], terms[1:])
-
-        def keep(draws: dict[str, Array]) -> dict[str, Array]:
-            row = done // span.thin - first_draw - 1
-            new = _draw(posterior, state, residual, kept)
-            return {name: lax.dynamic_update_index_in_dim(draws[name], new[name], row, 0) for name in draws}
-
-        return Chain(state, *sums), lax.cond(
-            (done > 0) & (done % span.thin == 0), keep, lambda draws: draws, draws
+        return (
+            Chain(state, *sums),
+            _keep(draws, partial(_draw, posterior, state, residual, corr, kept), done, before, span.thin),
+            _keep(snapshots, partial(_snapshot, posterior, state, corr, slots), done, before, span.stride),
         )
 
-    shapes = jax.eval_shape(_draw, posterior, chain.state, posterior.model.data.root, kept)
+    data = posterior.model.data
+    shapes = jax.eval_shape(_draw, posterior, chain.state, data.root, chain.corr, kept)
     draws = {name: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype) for name, x in shapes.items()}
-    return lax.fori_loop(span.start, span.stop, one_sweep, (chain, draws))
-
-
-def snapshot(posterior: Posterior, state: State, slots: Int[Array, " pair"]) -> Int[Array, "cell pair"]:
-    """A joint draw of all the graphs, coded as `Samples.snapshots` describes."""
-    corr = _partial_corr(posterior, state)
-    code = jnp.maximum(jnp.round(abs(corr) * SNAPSHOT_SCALE), 1) * jnp.where(corr < 0, -1, 1)
-    return in_pair_order(jnp.where(posterior.model.present(state), code, 0).astype(jnp.int16), slots)[:, 0]
+    shape = (len(data.root), len(slots))
+    snapshots = jnp.zeros((most_snapshots(math.prod(shape)), *shape), jnp.int16)
+    return lax.fori_loop(span.start, span.stop, one_sweep, (chain, draws, snapshots))

@@ -2,10 +2,10 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -20,7 +20,15 @@ from jggm._runner import chunk
 from jggm._runner.chunk import Chain, Span
 
 # The rounds are too short to gain from being split over threads, and the chains use those already.
-_CPU_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_cpu_prefer_vector_width": 512}
+# JAX 0.10 drops the barriers of `loops.stored` before it fuses loops, unless that pass is left out.
+_CPU_OPTIONS = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_prefer_vector_width": 512,
+}
+# Up to this many variables, handing a matrix product to the threads of a library costs more than it saves.
+_FEW_NODES = 128
+_FEW_NODES_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
 
 
 def cores() -> int:
@@ -70,18 +78,35 @@ def _chain_sharding(mesh: Mesh, chain: Chain) -> Chain:
     return Chain._make((state, by_pair, by_pair, by_pair, root))
 
 
+def _each(function: Callable[..., Any], numbers: Any, *batches: Any) -> Any:
+    """`jax.vmap` over chains. A lone chain does without, and so compiles sooner and runs faster."""
+    if len(numbers) > 1:
+        return jax.vmap(function)(numbers, *batches)
+    return jax.tree.map(lambda x: x[None], function(*jax.tree.map(lambda x: x[0], (numbers, *batches))))
+
+
 @cache
-def _programs(mesh: Mesh) -> tuple[Any, Any]:
+def _known(option: str, value: Any) -> bool:
+    """XLA retires options without notice, and these only bear on speed."""
+    try:
+        jax.jit(lambda: None, compiler_options={option: value}).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+@cache
+def _program(mesh: Mesh, few_nodes: bool) -> Any:
     """Cached, so that a second fit of the same shape compiles nothing."""
 
-    def advance(posterior: Posterior, seed: Any, kept: Any, span: Span, numbers: Any, chains: Chain) -> tuple:
-        chains, draws = jax.vmap(chunk.advance, (None, None, None, None, 0, 0))(
-            posterior, seed, kept, span, numbers, chains
-        )
-        return jax.lax.with_sharding_constraint(chains, _chain_sharding(mesh, chains)), draws
+    def advance(fixed: tuple[Posterior, Any, Any, Any], span: Span, numbers: Any, chains: Chain) -> tuple:
+        chains, *kept = _each(partial(chunk.advance, *fixed, span), numbers, chains)
+        return jax.lax.with_sharding_constraint(chains, _chain_sharding(mesh, chains)), kept
 
-    options = _CPU_OPTIONS if mesh.devices.flat[0].platform == "cpu" else None
-    return jax.jit(advance, compiler_options=options), jax.jit(jax.vmap(chunk.snapshot, (None, 0, None)))
+    if mesh.devices.flat[0].platform != "cpu":
+        return jax.jit(advance)
+    options = _CPU_OPTIONS | (_FEW_NODES_OPTIONS if few_nodes else {})
+    return jax.jit(advance, compiler_options={name: x for name, x in options.items() if _known(name, x)})
 
 
 def _place(tree: Any, sharding: Any) -> Any:
@@ -117,12 +142,12 @@ class Placement:
     ) -> None:
         self.mesh, self._seed = mesh, np.int64(seed)
         self._numbers = np.arange(chains, dtype=np.int32).reshape((-1, 1) if is_one_cpu(mesh) else (1, -1))
-        self._advance, self._snapshot = _programs(mesh)
+        self._advance = _program(mesh, posterior.model.schedule.nodes <= _FEW_NODES)
         everywhere, by_cell = (NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), ("cell",)))
         sharding = jax.tree.map(lambda _: everywhere, posterior)
         data = jax.tree.map(lambda _: by_cell, posterior.model.data)
-        self._posterior = _place(posterior, sharding._replace(model=replace(sharding.model, data=data)))
-        self._slots, self._kept = _place((slots, slots[kept]), (everywhere, everywhere))
+        placed = _place(posterior, sharding._replace(model=replace(sharding.model, data=data)))
+        self._fixed = (placed, *_place((self._seed, slots, slots[kept]), (everywhere,) * 3))
 
     def start(self, posterior: Posterior) -> tuple[Chain, ...]:
         def batch(numbers: np.ndarray) -> Chain:
@@ -144,16 +169,14 @@ class Placement:
         return ThreadPoolExecutor(min(len(self._numbers), cores()))
 
     def advance(
-        self, threads: ThreadPoolExecutor, batches: tuple[Chain, ...], span: Span, *, snapshot: bool
-    ) -> tuple[tuple[Chain, ...], dict[str, np.ndarray], np.ndarray | None]:
-        """Run all chains over a span. Gives them, their draws and, if asked, a snapshot at its end."""
+        self, threads: ThreadPoolExecutor, batches: tuple[Chain, ...], span: Span
+    ) -> tuple[tuple[Chain, ...], dict[str, np.ndarray], np.ndarray]:
+        """Run all chains over a span. Gives them, their draws and their snapshots."""
 
         def run(numbers: np.ndarray, batch: Chain) -> tuple:
             with jax.enable_x64(True):  # The setting is local to each thread.
-                batch, draws = self._advance(self._posterior, self._seed, self._kept, span, numbers, batch)
-                taken = self._snapshot(self._posterior, batch.state, self._slots) if snapshot else None
-                return jax.block_until_ready((batch, (draws, taken)))
+                return jax.block_until_ready(self._advance(self._fixed, span, numbers, batch))
 
         advanced, outputs = zip(*threads.map(run, self._numbers, batches), strict=True)
-        draws, taken = to_host(outputs)
-        return advanced, draws, taken
+        draws, snapshots = to_host(outputs)
+        return advanced, draws, snapshots

@@ -11,10 +11,10 @@ _SNAPSHOT_BYTES = 2**28
 _FEWEST_SNAPSHOTS = 32
 # A run of automatic length keeps at most this many draws of each chain.
 _AUTO_DRAWS = 1000
-# The units of work are pairs in a cell, each about 0.2 µs on a CPU core.
-_AUTO_WORK = 1.3e8
-_CHUNK_WORK = 3e6
-_CHECKPOINT_WORK = 2e8
+# The units of work are pairs in a cell, each about 0.1 µs on a CPU core.
+_AUTO_WORK = 3.6e8
+_CHUNK_WORK = 2e7
+_CHECKPOINT_WORK = 4e8
 
 
 @dataclass(frozen=True)

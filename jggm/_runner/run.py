@@ -14,7 +14,7 @@ from jggm._core.gibbs import Posterior
 from jggm._errors import InputError
 from jggm._runner import collect
 from jggm._runner.checkpoint import Checkpoint
-from jggm._runner.chunk import MOST_DRAWS, Span
+from jggm._runner.chunk import MOST_DRAWS, Span, most_snapshots
 from jggm._runner.devices import Placement, to_host
 from jggm._runner.history import History
 from jggm._runner.plan import Plan, power_of_two
@@ -80,18 +80,16 @@ class Run:
         while self.history.done < end:
             past = self.history.thinned(stride=power_of_two((self.sweeps + 1) / plan.snapshots))
             bar.set_description("warm-up" if self.sweeps < 0 else "sampling", refresh=False)
-            kept = max(self.sweeps, 0) // past.thin
-            next_snapshot = plan.warmup + (len(past.snapshots) + 1) * past.stride
-            stop = min(
-                end, past.done + plan.chunk, next_snapshot, plan.warmup + (kept + MOST_DRAWS) * past.thin
-            )
+            kept, taken = max(self.sweeps, 0) // past.thin, len(past.snapshots)
+            room = min(plan.snapshots, taken + most_snapshots(plan.cells * plan.pairs))
+            full = min((kept + MOST_DRAWS) * past.thin, room * past.stride)
+            stop = min(end, past.done + plan.chunk, plan.warmup + full)
             if self.checkpoint is not None:
                 stop = min(stop, (past.done // self.checkpoint.every + 1) * self.checkpoint.every)
-            span = Span(past.done, stop, plan.warmup, past.thin)
-            batches, draws, snapshot = self._placement.advance(
-                threads, past.batches, span, snapshot=stop == next_snapshot
-            )
-            new = max(stop - plan.warmup, 0) // past.thin - kept
+            span = Span(past.done, stop, plan.warmup, past.thin, past.stride)
+            batches, draws, snapshots = self._placement.advance(threads, past.batches, span)
+            sweeps = max(stop - plan.warmup, 0)
+            new, fresh = sweeps // past.thin - kept, range(sweeps // past.stride - taken)
             piece = {name: values[:, :new].copy() for name, values in draws.items()}
             if not np.isfinite(piece["log_density"]).all():
                 raise InputError(
@@ -103,7 +101,7 @@ class Run:
                 batches=batches,
                 done=stop,
                 pieces=(*past.pieces, piece) if new else past.pieces,
-                snapshots=past.snapshots if snapshot is None else (*past.snapshots, snapshot),
+                snapshots=(*past.snapshots, *(snapshots[:, k].copy() for k in fresh)),
             )
             bar.update(stop - past.done)
             if self.checkpoint is not None and stop % self.checkpoint.every == 0:

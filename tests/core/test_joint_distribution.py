@@ -113,7 +113,7 @@ def chain_means(posterior, columns, variance, **changes):
 
     # These arrays are too small to gain from threads.
     run = jax.jit(chain, compiler_options={"xla_disable_hlo_passes": "cpu-parallel-task-assigner"})
-    found = [run(jax.random.key(seed, impl="philox4x32")) for seed in range(CHAINS)]
+    found = [run(jax.random.key(seed)) for seed in range(CHAINS)]
     return jax.tree.map(lambda *values: np.stack(values), *found)
 
 

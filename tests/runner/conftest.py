@@ -29,8 +29,8 @@ def ctrl_c(monkeypatch):
     """`ctrl_c(k)` presses Ctrl-C once, as the first chunk that starts at sweep k or later comes back."""
     advance, pending = Placement.advance, []
 
-    def interrupted(self, threads, batches, span, **options):
-        result = advance(self, threads, batches, span, **options)
+    def interrupted(self, threads, batches, span):
+        result = advance(self, threads, batches, span)
         if pending and span.start >= pending[0]:
             pending.clear()
             signal.raise_signal(signal.SIGINT)

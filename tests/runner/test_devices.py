@@ -57,9 +57,12 @@ def test_sweeps_lower_for_cuda_at_full_precision_without_callbacks(model, prior,
         chain = jax.eval_shape(chunk.start_chain, posterior, np.int64(0), np.int32(0))
 
         def advance(chain, span):
-            return chunk.advance(posterior, np.int64(0), np.arange(2), chunk.Span(*span), np.int32(0), chain)
+            pairs = (np.arange(6), np.arange(2))
+            return chunk.advance(posterior, np.int64(0), *pairs, chunk.Span(*span), np.int32(0), chain)
 
-        program = jax.export.export(jax.jit(advance), platforms=["cuda"])(chain, (0, 1, 1, 1)).mlir_module()
+        program = jax.export.export(jax.jit(advance), platforms=["cuda"])(
+            chain, (0, 1, 1, 1, 1)
+        ).mlir_module()
     assert chain.state.coef.dtype == np.float32
     assert not re.search(r"custom_call @\w*(callback|lapack)|stablehlo\.(send|recv|infeed|outfeed)", program)
     products = [line for line in program.splitlines() if "stablehlo.dot_general" in line]

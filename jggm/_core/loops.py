@@ -1,0 +1,38 @@
+"""Shape elementwise work so that XLA compiles it into fast loops. Nothing here changes a result."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+Tree = TypeVar("Tree")
+
+
+def stored(values: Tree) -> Tree:
+    """Compute these once. The compiler would otherwise do so again in every loop that reads them."""
+    return lax.optimization_barrier(values)
+
+
+def elementwise(function: Callable[..., Any], *arrays: Array) -> Any:
+    """Apply a function of arrays of one shape in a single long loop.
+
+    A CPU vectorises only the last axis, which with few variables is too short.
+    """
+    shape = jnp.broadcast_shapes(*(x.shape for x in arrays))
+    results = function(*stored([jnp.broadcast_to(x, shape).reshape(-1) for x in arrays]))
+    return jax.tree.map(lambda x: x.reshape(shape), stored(results))
+
+
+def totals(arrays: list[Array]) -> Float[Array, " array"]:
+    """The sum of each of several arrays of one shape, as precise as JAX's settings allow, in one pass."""
+    dtype = jnp.result_type(float)
+    sums = lax.reduce(
+        tuple(x.astype(dtype) for x in arrays),
+        (jnp.zeros((), dtype),) * len(arrays),
+        lambda a, b: tuple(x + y for x, y in zip(a, b, strict=True)),
+        tuple(range(arrays[0].ndim)),
+    )
+    return jnp.stack(sums)
