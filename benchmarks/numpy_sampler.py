@@ -1,9 +1,13 @@
 """The paper's own Gibbs sampler for one graph, in NumPy and LAPACK: the yardstick for jggm's speed."""
 
+from functools import partial
+
 import numpy as np
 from jaxtyping import Float
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, solve_triangular
 from scipy.special import expit, logit
+
+Row = Float[np.ndarray, " p"]
 
 
 class PaperSampler:
@@ -40,23 +44,27 @@ class PaperSampler:
         self.gamma = np.zeros((p, p), dtype=bool)
         self.conditional = np.zeros(len(self.upper[0]))
         self._work = np.empty_like(self.gram)
+        self._diagonal = self._work.ravel(order="F")[:: p + 1]
+
+    def _draw_row(self, i: int, prior: Row, noise: Row) -> Row:
+        # Cutting node i loose gives the same factor as deleting it, without a gathering copy.
+        work = self._work
+        np.copyto(work, self.gram)
+        work[i, :] = work[:, i] = 0
+        self._diagonal += prior
+        factor, failed = lapack.dpotrf(work, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError(f"The regression of node {i} is singular.")
+        half = blas.dtrsv(factor, self.gram[:, i], lower=1)
+        return blas.dtrsv(factor, half + noise, lower=1, trans=1, overwrite_x=1)
 
     def sweep(self) -> None:
         """Update every parameter once."""
         p = len(self.beta)
         prior = np.where(self.gamma, self.slab_precision, self.spike_precision) * self.variance[:, None]
         noise = self.rng.standard_normal((p, p)) * np.sqrt(self.variance)[:, None]
-        work, diagonal = self._work, self._work.ravel(order="F")[:: p + 1]
         for i in range(p):
-            # Cutting node i loose gives the same factor as deleting it, without a gathering copy.
-            np.copyto(work, self.gram)
-            work[i, :] = work[:, i] = 0
-            diagonal += prior[i]
-            factor, failed = lapack.dpotrf(work, lower=1, clean=0, overwrite_a=1)
-            if failed:
-                raise np.linalg.LinAlgError(f"The regression of node {i} is singular.")
-            half = blas.dtrsv(factor, self.gram[:, i], lower=1)
-            self.beta[i] = blas.dtrsv(factor, half + noise[i], lower=1, trans=1, overwrite_x=1)
+            self.beta[i] = self._draw_row(i, prior[i], noise[i])
         np.fill_diagonal(self.beta, 0)
 
         residual = self.x - self.x @ self.beta.T
@@ -77,3 +85,14 @@ class PaperSampler:
             counts += self.gamma
             smoothed[self.upper] += self.conditional
         return counts / draws, (smoothed + smoothed.T) / draws
+
+
+class PlainPaperSampler(PaperSampler):
+    """The same draws, from the paper's formulas as they stand, with NumPy's and SciPy's own functions."""
+
+    def _draw_row(self, i: int, prior: Row, noise: Row) -> Row:
+        row, others = np.zeros_like(prior), np.arange(len(prior)) != i
+        factor = np.linalg.cholesky(self.gram[others][:, others] + np.diag(prior[others]))
+        solve = partial(solve_triangular, factor, lower=True, check_finite=False)
+        row[others] = solve(solve(self.gram[others, i]) + noise[others], trans="T")
+        return row

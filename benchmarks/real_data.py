@@ -28,7 +28,9 @@ def _short(sweeps: int) -> dict[str, int]:
 TCGA = "tcga_brca_expression.csv.gz"
 STUDIES = {
     "sachs": Study("Sachs", "sachs.csv", slice(1, None), {"space": "condition", "transform": "log"}),
-    "tcell": Study("T-cell", "tcell_timecourse.csv", slice(3, None), {"space": "experiment", "time": "time"}),
+    "tcell": Study(
+        "T-cell", "tcell_timecourse.csv", slice(3, None), {"time": "time", "covariates": ["experiment"]}
+    ),
     "beijing": Study(
         "Beijing",
         "beijing_air_daily.csv.gz",
@@ -44,8 +46,8 @@ STUDIES = {
     "tcga100": Study("TCGA, first 100 genes", TCGA, slice(2, 102), {"space": "cluster"}),
 }
 LARGE_STUDIES = {
-    "tcga": Study("TCGA, all genes", TCGA, slice(2, None), {"space": "cluster", **_short(100)}),
-    "kang": Study("Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", **_short(20)}),
+    "tcga": Study("TCGA, all genes", TCGA, slice(2, None), {"space": "cluster"}),
+    "kang": Study("Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", **_short(100)}),
 }
 HYPERPARAMETERS = ("eta1", "eta_space", "eta_time", "slab", "shared_slab", "period_slab")
 

@@ -18,9 +18,10 @@ from benchmarks.harness import ROOT, Key, Record, Run, listed, parse, table
 # variables, graphs, chains, warm-up, draws
 LARGE = {
     "target": (1000, 4, 1, 100, 200),
-    "chains": (1000, 4, 4, 4, 16),
-    "graphs": (1000, 8, 1, 4, 16),
-    "huge": (5000, 3, 2, 1, 3),
+    "short": (1000, 4, 1, 8, 32),
+    "graphs": (1000, 8, 1, 8, 32),
+    "chains": (1000, 4, 4, 8, 32),
+    "huge": (5000, 3, 4, 0, 8),
 }
 QUICK = {"target": (60, 2, 1, 5, 10)}
 
@@ -32,20 +33,34 @@ def measure(p: int, graphs: int, chains: int, warmup: int, draws: int) -> None:
 
     import jggm
     from benchmarks.fits import timed_fit
+    from jggm._runner.devices import make_mesh
+    from jggm._runner.memory import estimate
+    from jggm._runner.plan import Plan
 
     data = jggm.simulate.parallel_graphs(regions=graphs, p=p, n=300, density=4 / p).table
     square = np.random.default_rng(0).standard_normal((p, p))
     product = np.median(
-        timeit.repeat(partial(np.matmul, square, square), number=1, repeat=20 if p <= 1000 else 1)
+        timeit.repeat(partial(np.matmul, square, square), number=1, repeat=20 if p <= 1000 else 3)
     )
     del square
-    compiling: list[float] = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda name, seconds, **_: compiling.append(seconds if "/core/compile/" in name else 0)
+    spans: list[tuple[float, float]] = []
+    jax.monitoring.register_event_time_span_listener(
+        lambda name, start, end, **_: spans.append((start, end)) if "/core/compile/" in name else None
     )
     _, seconds = timed_fit(data, space="region", chains=chains, warmup=warmup, draws=draws)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps({"fit": seconds, "compile": sum(compiling), "product": product, "peak": peak / 2**30}))
+    plan = Plan(graphs, p, chains, 0, warmup, 1, np.arange(0))
+    estimated = sum(estimate(plan, make_mesh(None, chains, graphs), min(p, 300), "float64", "pair", draws))
+    memory = {"peak": peak / 2**30, "estimate": estimated / 2**30}
+    print(json.dumps({"fit": seconds, "compile": _covered(spans), "product": product, **memory}))
+
+
+def _covered(spans: list[tuple[float, float]]) -> float:
+    """The length of their union: one function is traced within another, and threads overlap."""
+    total = reached = 0.0
+    for start, end in sorted(spans):
+        total, reached = total + max(0, end - max(start, reached)), max(reached, end)
+    return total
 
 
 def _python(*arguments: str, folder: Any = ROOT) -> str:
@@ -113,7 +128,7 @@ def _tables(records: dict[Key, Record]) -> dict[str, str]:
                 warmup + draws,
                 f"{record['compile']:.0f}",
                 *costs,
-                f"{record['peak']:.1f}",
+                f"{record['peak']:.1f} ({record['estimate']:.1f})",
             ]
         )
     header = ["p", "Graphs", "Chains", "Sweeps", "Compilation, s", "Sweep of one graph (in products)"]
@@ -121,7 +136,7 @@ def _tables(records: dict[Key, Record]) -> dict[str, str]:
         [COLD[key.design][0], f"{r['wall']:.0f}"] for key, r in records.items() if key.method == "jggm_cold"
     ]
     return {
-        "scale-large": table([*header, "Without compilation", "Peak, GiB"], large),
+        "scale-large": table([*header, "Without compilation", "Peak, GiB (estimate)"], large),
         "scale-cold": table(["Job", "Seconds from cold"], cold),
     }
 

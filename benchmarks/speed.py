@@ -1,6 +1,7 @@
 """The pair sampler beside the paper's sampler in NumPy: time for a sweep, and for a given error."""
 
 import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 import jggm
 from benchmarks.fits import timed_fit
 from benchmarks.harness import Key, Record, Run, listed, parse, table
-from benchmarks.numpy_sampler import PaperSampler
+from benchmarks.numpy_sampler import PaperSampler, PlainPaperSampler
 from benchmarks.real_data import read
 from jggm._core.priors import as_field
 from jggm._data.prepare import prepare
@@ -30,15 +31,14 @@ def sweeper(
     """Runs sweeps as `jggm.fit` does after warm-up, running sums included, and keeps the last as a draw."""
     with jax.enable_x64(True):
         posterior = bind(prepare(data), SETTINGS["model"], as_field(SETTINGS["prior"]), "pair", dtype)
-        placement = Placement(make_mesh(1, chains, 1), posterior, chains, 0, np.arange(1), np.arange(0))
-        batches, done = placement.start(posterior), 0
+        slots = posterior.model.schedule.slot[np.triu_indices(data.shape[1], 1)]
+        placement = Placement(make_mesh(1, chains, 1), posterior, chains, 0, slots, np.arange(0))
+        batches, done = list(placement.start(posterior)), 0
 
     def run() -> None:
-        nonlocal batches, done
+        nonlocal done
         with placement.threads() as threads:
-            batches, _, _ = placement.advance(
-                threads, batches, Span(done, done + sweeps, 0, sweeps), snapshot=False
-            )
+            placement.advance(threads, batches, Span(done, done + sweeps, 0, sweeps, sweeps))
         done += sweeps
 
     return run
@@ -53,8 +53,7 @@ def _seconds(run: Callable[[], Any]) -> float:
 def _side_by_side(data: pd.DataFrame, names: tuple[str, ...], rounds: int) -> dict[str, float]:
     """Seconds for a sweep of one chain. The samplers take turns, so that a busy machine slows all alike."""
     p = data.shape[1]
-    slow, fast = max(1, 40 * 100**3 // p**3), max(10, 600 * 100**2 // p**2)
-    numpy = PaperSampler(data.to_numpy())
+    slow, fast = max(1, 40 * 100**3 // p**3), max(10, 1500 * 100**2 // p**2)
     variants: dict[str, dict[str, Any]] = {
         "one": {},
         "float32": {"dtype": "float32"},
@@ -64,7 +63,9 @@ def _side_by_side(data: pd.DataFrame, names: tuple[str, ...], rounds: int) -> di
         name: (sweeper(data, fast, **variants[name]), fast * variants[name].get("chains", 1))
         for name in names
     }
-    runs["numpy"] = (lambda: [numpy.sweep() for _ in range(slow)], slow)
+    for name, sampler in {"plain": PlainPaperSampler, "numpy": PaperSampler}.items():
+        sweep = sampler(data.to_numpy()).sweep
+        runs[name] = (partial(timeit.timeit, sweep, number=slow), slow)
     first = {name: _seconds(run) for name, (run, _) in runs.items()}
     times = np.array([[_seconds(run) / count for run, count in runs.values()] for _ in range(rounds)])
     seconds = dict(zip(runs, np.median(times, axis=0), strict=True))
@@ -109,8 +110,11 @@ def _tables(records: dict[Key, Record]) -> dict[str, str]:
     sweeps = [
         [
             key.design,
-            f"{r['numpy'] * 1e3:,.1f}",
-            *(f"{r[name] * 1e3:.2f} ({r['numpy'] / r[name]:.0f}×)" for name in ("one", "float32", "default")),
+            *(f"{r[name] * 1e3:,.1f}" for name in ("plain", "numpy")),
+            *(
+                f"{r[name] * 1e3:.2f} ({r['plain'] / r[name]:.0f}×, {r['numpy'] / r[name]:.0f}×)"
+                for name in ("one", "float32", "default")
+            ),
             f"{r['compile']:.1f}",
         ]
         for key, r in records.items()
@@ -119,8 +123,10 @@ def _tables(records: dict[Key, Record]) -> dict[str, str]:
     errors = [
         [
             key.design,
-            f"{r['counted'] / r['pair_smoothed'] * r['numpy'] / r['one']:,.0f}×",
-            f"{r['numpy'] / r['one']:.0f}×",
+            *(
+                ", ".join(f"{gain * r[name] / r['one']:,.0f}×" for name in ("plain", "numpy"))
+                for gain in (r["counted"] / r["pair_smoothed"], 1)
+            ),
             f"{r['counted'] / r['pair_counted']:.1f}×",
             f"{r['pair_counted'] / r['pair_smoothed']:.1f}×",
             f"{r['counted'] / r['smoothed']:.2f}×",
@@ -128,7 +134,8 @@ def _tables(records: dict[Key, Record]) -> dict[str, str]:
         for key, r in records.items()
         if key.method == "jggm_error"
     ]
-    first = ["p", "NumPy, ms", "jggm, ms", "jggm float32, ms", "jggm, 4 chains at once, ms", "Compilation, s"]
+    first = ["p", "Plain NumPy, ms", "Tuned NumPy, ms", "jggm, ms", "jggm float32, ms"]
+    first += ["jggm, 4 chains at once, ms", "Compilation, s"]
     second = ["Data", "Less time for the same error", "From the sweep's cost", "From collapsing"]
     second += ["From Rao-Blackwellisation", "Rao-Blackwellising the paper's sampler alone"]
     return {"speed-sweep": table(first, sweeps), "speed-error": table(second, errors)}

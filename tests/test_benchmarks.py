@@ -10,7 +10,7 @@ import pytest
 from benchmarks import bayesian, lasso, scores
 from benchmarks.designs import DESIGNS, groups
 from benchmarks.harness import Key, Run, Unavailable
-from benchmarks.numpy_sampler import PaperSampler
+from benchmarks.numpy_sampler import PaperSampler, PlainPaperSampler
 from jggm import simulate
 
 REFERENCE = "tests/reference/single_expected.csv"
@@ -75,6 +75,12 @@ def test_numpy_sampler_matches_the_authors_program(data_dir, request):
     sampler = PaperSampler((x - x.mean()).to_numpy(), slab=0.3, spike_ratio=0.2, q=0.2, center=False)
     for prob in sampler.run(warmup=500, draws=40_000):
         np.testing.assert_allclose(prob[i, j], expected["prob"], atol=0.05)
+
+
+def test_the_plain_and_the_tuned_numpy_samplers_make_the_same_draws():
+    x = simulate.single_graph(p=8, n=40, density=0.3).table.to_numpy()
+    plain, tuned = (sampler(x).run(warmup=0, draws=20)[1] for sampler in (PlainPaperSampler, PaperSampler))
+    np.testing.assert_allclose(plain, tuned, atol=1e-9)
 
 
 def test_numpy_sampler_matches_quadrature_for_two_variables():

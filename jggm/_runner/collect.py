@@ -46,7 +46,7 @@ def samples(
     )
     hypers = _hypers(posterior)
     return Samples(
-        edge_prob=np.concatenate(means("prob")).clip(0, 1),
+        edge_prob=np.concatenate([part.clip(0, 1, out=part) for part in means("prob")]),
         partial_corr=np.asarray(corr),
         partial_corr_sd=np.sqrt(np.maximum(squared - corr**2, 0)),
         snapshots=np.stack(history.snapshots, 1),

@@ -169,14 +169,17 @@ class Placement:
         return ThreadPoolExecutor(min(len(self._numbers), cores()))
 
     def advance(
-        self, threads: ThreadPoolExecutor, batches: tuple[Chain, ...], span: Span
-    ) -> tuple[tuple[Chain, ...], dict[str, np.ndarray], np.ndarray]:
-        """Run all chains over a span. Gives them, their draws and their snapshots."""
+        self, threads: ThreadPoolExecutor, batches: list[Chain], span: Span
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Run all chains over a span, and give their draws and their snapshots.
 
-        def run(numbers: np.ndarray, batch: Chain) -> tuple:
+        Each batch is replaced in the list as it finishes, which frees the memory of its old state.
+        """
+
+        def run(k: int) -> list:
             with jax.enable_x64(True):  # The setting is local to each thread.
-                return jax.block_until_ready(self._advance(self._fixed, span, numbers, batch))
+                batches[k], kept = self._advance(self._fixed, span, self._numbers[k], batches[k])
+                return jax.block_until_ready(kept)
 
-        advanced, outputs = zip(*threads.map(run, self._numbers, batches), strict=True)
-        draws, snapshots = to_host(outputs)
-        return advanced, draws, snapshots
+        draws, snapshots = to_host(list(threads.map(run, range(len(batches)))))
+        return draws, snapshots

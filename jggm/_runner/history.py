@@ -1,4 +1,4 @@
-"""A run so far. It is replaced whole after each chunk, so that an interruption never finds it half-made."""
+"""A run so far. It is never changed, only replaced, so that a fit and its extension can share it."""
 
 from dataclasses import dataclass, replace
 

@@ -9,7 +9,7 @@ from jax.sharding import Mesh
 
 from jggm._core.cholesky import BATCH_ENTRIES
 from jggm._errors import InputError
-from jggm._runner.chunk import MOST_DRAWS
+from jggm._runner.chunk import MOST_DRAWS, most_snapshots
 from jggm._runner.devices import cores, is_one_cpu
 from jggm._runner.plan import Plan
 
@@ -21,16 +21,18 @@ def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws:
     size, entries = np.dtype(dtype).itemsize, plan.cells * plan.pairs
     data = plan.cells * plan.nodes * rows * size
     draw = plan.cells * (4 * plan.nodes + 21 * len(plan.kept))
-    # A chain's state and three sums exist twice while a chunk runs.
-    held = 2 * (entries * (2 * size + 26) + data)
-    working = entries * 5 * size + 6 * data + MOST_DRAWS * draw
+    chunk_snapshots = 2 * entries * most_snapshots(entries)
+    # A chain holds its state and three sums. A running one holds them twice, and the terms of a sweep.
+    held = entries * (2 * size + 23) + 2 * chunk_snapshots
+    working = held + entries * 7 * size + 6 * data + MOST_DRAWS * draw
     if sampler == "cholesky":
         working += 4 * size * max(BATCH_ENTRIES, 2 * entries)
     at_once = min(plan.chains, cores()) if is_one_cpu(mesh) else plan.chains
-    device = plan.chains * held + at_once * working + mesh.size * 24 * plan.nodes**2
-    # Snapshots and draws are copied once, when the result is put together.
-    host = 2 * plan.chains * (2 * entries * plan.snapshots + draws * draw) + _GIB / 2
-    return host, device
+    device = plan.chains * held + at_once * working + mesh.size * (40 * plan.nodes**2 + 4 * data)
+    kept = plan.chains * (2 * entries * plan.snapshots + draws * draw)
+    # Putting the result together copies what was kept and the sums, in the room that the sweeps have left.
+    room = at_once * working if mesh.devices.flat[0].platform == "cpu" else 0
+    return kept + max(0, kept + (2 * plan.chains + 4) * 8 * entries - room) + _GIB / 2, device
 
 
 def host_memory() -> float:

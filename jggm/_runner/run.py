@@ -17,6 +17,7 @@ from jggm._runner.checkpoint import Checkpoint
 from jggm._runner.chunk import MOST_DRAWS, Span, most_snapshots
 from jggm._runner.devices import Placement, to_host
 from jggm._runner.history import History
+from jggm._runner.interrupts import uninterrupted
 from jggm._runner.plan import Plan, power_of_two
 
 # A run of automatic length stops once it meets all of these.
@@ -76,36 +77,48 @@ class Run:
             raise KeyboardInterrupt
 
     def _run_to(self, end: int, threads: ThreadPoolExecutor, bar: tqdm) -> None:
-        plan = self.plan
         while self.history.done < end:
-            past = self.history.thinned(stride=power_of_two((self.sweeps + 1) / plan.snapshots))
             bar.set_description("warm-up" if self.sweeps < 0 else "sampling", refresh=False)
-            kept, taken = max(self.sweeps, 0) // past.thin, len(past.snapshots)
-            room = min(plan.snapshots, taken + most_snapshots(plan.cells * plan.pairs))
-            full = min((kept + MOST_DRAWS) * past.thin, room * past.stride)
-            stop = min(end, past.done + plan.chunk, plan.warmup + full)
-            if self.checkpoint is not None:
-                stop = min(stop, (past.done // self.checkpoint.every + 1) * self.checkpoint.every)
-            span = Span(past.done, stop, plan.warmup, past.thin, past.stride)
-            batches, draws, snapshots = self._placement.advance(threads, past.batches, span)
-            sweeps = max(stop - plan.warmup, 0)
-            new, fresh = sweeps // past.thin - kept, range(sweeps // past.stride - taken)
-            piece = {name: values[:, :new].copy() for name, values in draws.items()}
-            if not np.isfinite(piece["log_density"]).all():
-                raise InputError(
-                    "Sampling overflowed. Use dtype='float64', and look for variables of an extreme size "
-                    "or that others predict exactly."
+            with uninterrupted():
+                self.history = self.history.thinned(
+                    stride=power_of_two((self.sweeps + 1) / self.plan.snapshots)
                 )
-            self.history = replace(
-                past,
-                batches=batches,
-                done=stop,
-                pieces=(*past.pieces, piece) if new else past.pieces,
-                snapshots=(*past.snapshots, *(snapshots[:, k].copy() for k in fresh)),
-            )
-            bar.update(stop - past.done)
-            if self.checkpoint is not None and stop % self.checkpoint.every == 0:
+                span = self._next_span(end)
+                self._run_chunk(span, threads)
+            bar.update(span.stop - span.start)
+            if self.checkpoint is not None and span.stop % self.checkpoint.every == 0:
                 self._save()
+
+    def _next_span(self, end: int) -> Span:
+        """As far as a chunk has room for the draws and snapshots, and no checkpoint is due."""
+        plan, past = self.plan, self.history
+        draws = max(self.sweeps, 0) // past.thin + MOST_DRAWS
+        snapshots = min(plan.snapshots, len(past.snapshots) + most_snapshots(plan.cells * plan.pairs))
+        stop = min(end, past.done + plan.chunk, plan.warmup + min(draws * past.thin, snapshots * past.stride))
+        if self.checkpoint is not None:
+            stop = min(stop, (past.done // self.checkpoint.every + 1) * self.checkpoint.every)
+        return Span(past.done, stop, plan.warmup, past.thin, past.stride)
+
+    def _run_chunk(self, span: Span, threads: ThreadPoolExecutor) -> None:
+        # The history lets go of the chains, so that they are not all held twice.
+        batches, past = list(self.history.batches), replace(self.history, batches=())
+        self.history = past
+        draws, snapshots = self._placement.advance(threads, batches, span)
+        before, after = (max(sweep - span.warmup, 0) for sweep in (span.start, span.stop))
+        new, fresh = (after // every - before // every for every in (span.thin, span.stride))
+        piece = {name: values[:, :new].copy() for name, values in draws.items()}
+        if not np.isfinite(piece["log_density"]).all():
+            raise InputError(
+                "Sampling overflowed. Use dtype='float64', and look for variables of an extreme size "
+                "or that others predict exactly."
+            )
+        self.history = replace(
+            past,
+            batches=tuple(batches),
+            done=span.stop,
+            pieces=(*past.pieces, piece) if new else past.pieces,
+            snapshots=(*past.snapshots, *(snapshots[:, k].copy() for k in range(fresh))),
+        )
 
     def _save(self) -> None:
         if self.checkpoint is not None:

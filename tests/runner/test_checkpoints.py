@@ -69,7 +69,7 @@ def test_a_run_stopped_in_warm_up_resumes(ctrl_c, path):
     ctrl_c(10)
     with pytest.raises(KeyboardInterrupt):
         small_fit(**RUN, checkpoint=path, checkpoint_every=5)
-    assert header(path)["done"] == 10
+    assert header(path)["done"] == 15  # The chunk that was running is kept.
     assert_same(small_fit(**RUN, checkpoint=path), small_fit(**RUN))
 
 

@@ -134,7 +134,13 @@ def test_ctrl_c_keeps_what_was_sampled(ctrl_c):
 def test_ctrl_c_in_warm_up_is_passed_on(ctrl_c):
     ctrl_c(0)
     with pytest.raises(KeyboardInterrupt):
-        small_fit(**RUN, draws=50)
+        small_fit(**RUN | {"warmup": 10**6}, draws=50)
+
+
+def test_a_fit_runs_outside_the_main_thread():
+    with ThreadPoolExecutor(1) as threads:
+        found = threads.submit(small_fit, **RUN, draws=20).result()
+    np.testing.assert_array_equal(found.edge_prob, small_fit(**RUN, draws=20).edge_prob)
 
 
 def test_progress_is_quiet_in_a_log(capfd):
