@@ -9,7 +9,7 @@ from jaxtyping import Bool
 from jggm import simulate
 from jggm.simulate import Simulation
 
-# The default model was developed on seeds below 1,000, so the benchmarks start there.
+# The default's priors were chosen on seeds below 1,000, so the benchmarks start there.
 FIRST_SEED = 1000
 
 Design = Callable[[int], Simulation]

@@ -1,5 +1,6 @@
 """The models that users choose from: a likelihood with its slab."""
 
+import math
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -44,8 +45,10 @@ class PartialCorrelation:
 
     def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
-        default = dist.LogNormal(jnp.log(0.15), 0.7)
-        scales: Hypers = {"slab": as_hyper(self.slab, default)}
+        scales: Hypers = {"slab": as_hyper(self.slab, dist.LogNormal(math.log(0.15), 0.7))}
+        # An edge of one cell alone cannot tell its terms apart. Under one prior for all scales, graphs
+        # with little in common would leave two modes, with the own and the shared scale exchanged.
+        default = dist.LogNormal(math.log(0.04), 1.0)
         (regions, periods), terms = stats.df.shape, 0
         if regions * periods > 1 and self.shared_slab != 0:
             scales["shared_slab"], terms = as_hyper(self.shared_slab, default), 1

@@ -1,8 +1,8 @@
 """Random numbers for the inner loops, from SplitMix64 (Steele, Lea and Flood 2014).
 
 A key is a point on that generator's cycle, and its k-th number is a hash of key + k × gamma. That is
-one small loop, where a call of JAX's Threefry is twenty on a CPU: five times faster to run, and a
-sweep compiles a quarter sooner. Keys are still JAX's, and a run's come from Threefry.
+one small loop, where a call of JAX's Threefry is twenty on a CPU, and is several times faster both
+to run and to compile. Keys are still JAX's, and a run's come from Threefry.
 
 Numbers are drawn in single precision and widened, which halves their cost and gives float32 and
 float64 runs the same stream.

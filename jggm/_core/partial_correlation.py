@@ -51,7 +51,9 @@ class PartialCorrelationKernel:
         """Add random scales to a state that has its graphs, and values from the slab's narrow parts."""
         rounds, _, _, lanes = state.edge.shape
         keys, dtype = noise.split(key), self.data.root.dtype
-        start = 0.05 * 3 ** noise.uniform(keys[0], (len(NAMES),), dtype)
+        start = 3 ** noise.uniform(keys[0], (len(NAMES),), dtype)
+        # The shared terms start below the own term, and take over only where the data ask for that.
+        start = start.at[1:].multiply(start[0] / 6) * 0.06
         walker = init_walker(self.scales, dict(zip(NAMES, start, strict=True)), rounds * lanes)
         values = constrain(self.scales, walker.position)[0]
         own_slab, shared_slab = slab.slabs(values, dtype)

@@ -11,10 +11,10 @@ _SNAPSHOT_BYTES = 2**28
 _FEWEST_SNAPSHOTS = 32
 # A run of automatic length keeps at most this many draws of each chain.
 _AUTO_DRAWS = 1000
-# The units of work are pairs in a cell, each about 0.1 µs on a CPU core.
-_AUTO_WORK = 3.6e8
-_CHUNK_WORK = 2e7
-_CHECKPOINT_WORK = 4e8
+# A unit of work takes about 0.07 µs on a CPU core.
+_AUTO_WORK = 3.9e8
+_CHUNK_WORK = 4e7
+_CHECKPOINT_WORK = 8e8
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,12 @@ class Plan:
 
 
 def work(cells: int, nodes: int) -> float:
-    """A rough cost of one chain's sweep."""
-    return cells * nodes * (nodes + 8) / 2 + 4000
+    """A rough cost of one chain's sweep. A pair's matrix products grow with the variables, up to a point."""
+    return cells * nodes * (nodes + 8) / 2 * (1 + min(nodes, 200) / 100) + 4000
 
 
 def default_warmup(cells: int, nodes: int) -> int:
-    return 500 if work(cells, nodes) < 2e5 else 200
+    return 500 if cells * nodes * (nodes - 1) / 2 < 2e5 else 200
 
 
 def power_of_two(least: float) -> int:
