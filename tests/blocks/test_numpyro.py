@@ -15,7 +15,8 @@ from jggm._interop.kernel import positive_definite
 from jggm.numpyro import GraphGibbs, graph_normal
 from tests.blocks.helpers import assert_mean, jit
 
-NODES, DRAWS = 6, 2000
+# With so few edges the own and the shared scale trade places, and a short run sees that too seldom.
+NODES, DRAWS = 6, 8000
 rng = np.random.default_rng(0)
 GROUP = rng.permutation(np.repeat([0, 1], [200, 120]))
 DOSE = rng.normal(size=len(GROUP))
