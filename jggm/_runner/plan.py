@@ -47,7 +47,9 @@ class Plan:
     @property
     def chunk(self) -> int:
         """The most sweeps between two looks at the progress bar and at Ctrl-C."""
-        return max(1, int(_CHUNK_WORK / work(self.cells, self.nodes)))
+        sweeps = _CHUNK_WORK / work(self.cells, self.nodes)
+        # A large chunk spends about two sweeps' time on getting its memory, so it is let run longer.
+        return max(1, int(sweeps), int(min(4 * sweeps, 24)))
 
     @property
     def checkpoint_every(self) -> int:

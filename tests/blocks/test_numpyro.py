@@ -15,8 +15,9 @@ from jggm._interop.kernel import positive_definite
 from jggm.numpyro import GraphGibbs, graph_normal
 from tests.blocks.helpers import assert_mean, jit
 
-# With so few edges the own and the shared scale trade places, and a short run sees that too seldom.
-NODES, DRAWS = 6, 8000
+NODES, DRAWS = 6, 4000
+# With so few edges the own and a shared scale would trade places, too seldom for batch means to measure.
+UNSHARED = jggm.PartialCorrelation(shared_slab=0)
 rng = np.random.default_rng(0)
 GROUP = rng.permutation(np.repeat([0, 1], [200, 120]))
 DOSE = rng.normal(size=len(GROUP))
@@ -36,7 +37,8 @@ def model(x, known):
     effect = numpyro.sample("effect", dist.Normal(0, 10).expand([NODES]))
     spread = numpyro.sample("unrelated", dist.Exponential(1.0))
     numpyro.deterministic("twice", 2 * spread)
-    graph_normal("x", jnp.where(known, MEAN, level[GROUP] + DOSE[:, None] * effect), obs=x, space=GROUP)
+    mean = jnp.where(known, MEAN, level[GROUP] + DOSE[:, None] * effect)
+    graph_normal("x", mean, obs=x, space=GROUP, model=UNSHARED)
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +102,7 @@ def test_other_sites_come_back_constrained_with_their_deterministic_values(sampl
 @pytest.mark.filterwarnings("ignore::jggm.ConvergenceWarning")
 def test_with_the_means_known_it_agrees_with_fit(samples):
     table = pd.DataFrame(NOISE).add_prefix("v").assign(group=GROUP)
-    fit = jggm.fit(table, space="group", center=False, chains=1, draws=DRAWS, thin=1, progress=False)
+    fit = jggm.fit(table, space="group", model=UNSHARED, center=False, chains=1, draws=DRAWS, progress=False)
     expected = {"edge_prob": fit.edge_prob.values, "partial_corr": fit.partial_corr.values}
     expected |= {name: fit.to_arviz().posterior[name].values.mean() for name in ("eta1", "eta_space", "slab")}
     for name, value in expected.items():
