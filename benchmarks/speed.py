@@ -15,11 +15,12 @@ from benchmarks.fits import timed_fit
 from benchmarks.harness import Key, Record, Run, listed, parse, table
 from benchmarks.numpy_sampler import PaperSampler, PlainPaperSampler
 from benchmarks.real_data import read
-from jggm._core.priors import as_field
 from jggm._data.prepare import prepare
 from jggm._runner.bind import bind
 from jggm._runner.chunk import Span
 from jggm._runner.devices import Placement, make_mesh
+from jggm._runner.plan import Plan
+from jggm._spec.priors import as_field
 
 SETTINGS = {"model": jggm.Neighborhood(), "prior": jggm.Bernoulli(0.05)}
 CHAINS = 4
@@ -31,8 +32,8 @@ def sweeper(
     """Runs sweeps as `jggm.fit` does after warm-up, running sums included, and keeps the last as a draw."""
     with jax.enable_x64(True):
         posterior = bind(prepare(data), SETTINGS["model"], as_field(SETTINGS["prior"]), "pair", dtype)
-        slots = posterior.model.schedule.slot[np.triu_indices(data.shape[1], 1)]
-        placement = Placement(make_mesh(1, chains, 1), posterior, chains, 0, slots, np.arange(0))
+        plan = Plan(1, data.shape[1], chains, 0, 0, None, np.arange(0))
+        placement = Placement(make_mesh(1, chains, 1), posterior, plan)
         batches, done = list(placement.start(posterior)), 0
 
     def run() -> None:

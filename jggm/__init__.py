@@ -7,11 +7,11 @@ from jggm._errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from jggm import blocks, simulate
-    from jggm._core.models import Neighborhood, PartialCorrelation
-    from jggm._core.priors import MRF, Bernoulli
     from jggm._fit import fit
     from jggm._results.fit import Fit
-    from jggm._results.storage import load
+    from jggm._results.load import load
+    from jggm._spec.models import Neighborhood, PartialCorrelation
+    from jggm._spec.priors import MRF, Bernoulli
 
 __all__ = [
     "MRF",
@@ -31,13 +31,13 @@ __all__ = [
 
 # Names load on first use, so that the JAX blocks bring in no pandas and `jggm --help` no JAX.
 _HOMES = {
-    "MRF": "_core.priors",
-    "Bernoulli": "_core.priors",
-    "Neighborhood": "_core.models",
-    "PartialCorrelation": "_core.models",
+    "MRF": "_spec.priors",
+    "Bernoulli": "_spec.priors",
+    "Neighborhood": "_spec.models",
+    "PartialCorrelation": "_spec.models",
     "Fit": "_results.fit",
     "fit": "_fit",
-    "load": "_results.storage",
+    "load": "_results.load",
 }
 
 

@@ -11,14 +11,11 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from jggm._core.choices import choose
-from jggm._core.models import Neighborhood, PartialCorrelation, check_sampler
-from jggm._core.priors import MRF, Bernoulli, as_field
-from jggm._core.settings import check_choice
-from jggm._core.structure import pair_values
+from jggm._choice import check_choice
 from jggm._data.dataset import Dataset
 from jggm._data.prepare import prepare
 from jggm._errors import ConvergenceWarning, DataWarning, InputError
+from jggm._pair_order import pair_count, pair_place
 from jggm._results.diagnostics import convergence_problem
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
@@ -29,6 +26,11 @@ from jggm._runner.devices import make_mesh
 from jggm._runner.memory import check_memory
 from jggm._runner.plan import Plan, default_warmup
 from jggm._runner.run import Run
+from jggm._spec.choices import choose
+from jggm._spec.models import Neighborhood, PartialCorrelation, check_sampler
+from jggm._spec.priors import MRF, Bernoulli, as_field
+from jggm._spec.settings import as_values
+from jggm._spec.structure import pair_values
 
 
 def fit(
@@ -149,6 +151,8 @@ def fit(
     settings = {
         "model": repr(model),
         "prior": repr(prior),
+        "model_values": as_values(model),
+        "prior_values": as_values(prior),
         "sampler": sampler,
         "chains": chains,
         "seed": seed,
@@ -209,9 +213,9 @@ def _checkpoint_path(checkpoint: Any, every: int | None) -> Path | None:
 
 
 def _kept_pairs(keep_edges: Any, variables: Sequence[str]) -> np.ndarray:
-    """Positions in the order of `np.triu_indices`."""
+    """Their places among all pairs."""
     nodes = len(variables)
     if keep_edges is None or isinstance(keep_edges, bool):
-        return np.arange(nodes * (nodes - 1) // 2 if keep_edges else 0)
+        return np.arange(pair_count(nodes) if keep_edges else 0)
     pairs = pair_values("keep_edges", "variable", keep_edges, variables)
-    return np.array([i * (2 * nodes - i - 1) // 2 + j - i - 1 for i, j in pairs], int)
+    return np.array([pair_place(nodes, i, j) for i, j in pairs], int)

@@ -10,3 +10,13 @@ def data_dir():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set JGGM_DATA_DIR to the folder of real data sets")
     return Path(folder)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="data.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write

@@ -10,12 +10,12 @@ from jggm._cli.folder import FIT, REPORT, check_folder
 from jggm._cli.inputs import input_options
 from jggm._cli.report import Comparison, write_report
 from jggm._errors import InputError
+from jggm._results.answers.changes import ChangeOptions, change_table
+from jggm._results.answers.selection import RuleOptions, make_rule, select
 from jggm._results.cells import find_pair
-from jggm._results.changes import ChangeOptions, change_table
 from jggm._results.fit import Fit
+from jggm._results.load import load
 from jggm._results.record import Record
-from jggm._results.selection import RuleOptions, make_rule, select
-from jggm._results.storage import load
 
 SAMPLING = ("sampler", "chains", "warmup", "draws", "thin", "seed", "dtype", "checkpoint")
 

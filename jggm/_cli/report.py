@@ -11,11 +11,11 @@ import pandas as pd
 from jggm._atomic import replacing
 from jggm._errors import InputError
 from jggm._results import summary
+from jggm._results.answers.selection import Selection
+from jggm._results.answers.tables import edge_table
 from jggm._results.cells import Cells, describe_cells
-from jggm._results.exports import write_csv, write_graphml
 from jggm._results.record import Record
-from jggm._results.selection import Selection
-from jggm._results.tables import edge_table
+from jggm._results.store.exports import write_csv, write_graphml
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,1 +1,1 @@
-"""Kernels, models and priors: pure JAX, with no tables, files or printing."""
+"""The samplers' kernels: pure JAX, with no tables, files or printing."""

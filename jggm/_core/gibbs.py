@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jggm._core import noise
-from jggm._core.graph_prior import GraphPrior, field_at, graph_log_likelihood
+from jggm._core.field.prior import GraphPrior, field_at, graph_log_likelihood
 from jggm._core.hyper import Progress, constrain, init_walker, update_walker
-from jggm._core.neighborhood import NeighborhoodKernel
-from jggm._core.partial_correlation import PartialCorrelationKernel
+from jggm._core.neighborhood.kernel import NeighborhoodKernel
+from jggm._core.pairs import splitmix
+from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.state import State
 
 
@@ -24,10 +24,10 @@ class Posterior(NamedTuple):
 def init(key: PRNGKeyArray, posterior: Posterior) -> State:
     """A random start: sparse graphs of a random density, with weak random couplings."""
     model, prior = posterior
-    keys, data = noise.split(key, 3), model.data
+    keys, data = splitmix.split(key, 3), model.data
     rounds, lanes = prior.pairs.free.shape
     regions = len(prior.weights.member)
-    density, space, time = noise.uniform(keys[0], (3,), data.root.dtype)
+    density, space, time = splitmix.uniform(keys[0], (3,), data.root.dtype)
     density = jnp.minimum(10**density / model.schedule.nodes, 0.1 + 0.4 * density)
     start = {
         "eta1": jax.scipy.special.logit(density),
@@ -35,7 +35,8 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
         "eta_time": (0.1 + 0.7 * time) / regions,
     }
     edge = (
-        noise.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype) < density
+        splitmix.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype)
+        < density
     )
     edge = jnp.where(prior.pairs.free[:, None, None], edge, prior.pairs.forced[:, None, None])
     edge &= prior.weights.member.reshape(-1, 1, 1)
@@ -62,7 +63,7 @@ def sweep(
 ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
     """Update everything once. Also gives the edges' conditional probabilities, and the residuals."""
     model, prior = posterior
-    keys = noise.split(key)
+    keys = splitmix.split(key)
     field = field_at(prior, hypers(posterior, state), model.data.root.dtype)
     state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress)
     log_likelihood = graph_log_likelihood(prior, state.edge != 0)

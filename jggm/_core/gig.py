@@ -5,8 +5,8 @@ from functools import partial
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jggm._core import noise
-from jggm._core.loops import elementwise
+from jggm._core.pairs import splitmix
+from jggm._core.pairs.shaping import elementwise
 
 _TRIES = 3
 
@@ -24,7 +24,7 @@ def update_gig(
     mode. Each accepts about 80%, so the result is nearly an independent draw, at a fixed cost and
     several times faster than a rejection sampler.
     """
-    update = partial(_update, noise.uniform(key, (2, _TRIES, value.size), value.dtype))
+    update = partial(_update, splitmix.uniform(key, (2, _TRIES, value.size), value.dtype))
     return elementwise(update, value, shape, rate, jnp.asarray(inverse_rate, value.dtype))
 
 

@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro.distributions import Distribution, biject_to
 
-from jggm._core import noise
+from jggm._core.pairs import splitmix
 
 Hypers: TypeAlias = dict[str, Array | Distribution]
 # The share of warm-up that is done. Nothing adapts from 1 on, and None leaves adaptation out of the program.
@@ -143,7 +143,7 @@ def update_walker(
         accept = bar < proposed - density
         return (jnp.where(accept, position + jump, position), jnp.where(accept, proposed, density)), accept
 
-    uniform, normal = noise.uniform_and_normal(key, (steps, 1, size + 1), dtype)
+    uniform, normal = splitmix.uniform_and_normal(key, (steps, 1, size + 1), dtype)
     bar, length = uniform[:, 0, 0], uniform[:, 0, 1]
     # Mixed lengths keep the walker moving where the posterior is wider or narrower than in warm-up.
     length = jnp.exp(walker.log_step + 1.5 * length - 0.75) * 2.4 / size**0.5

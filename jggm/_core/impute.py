@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jggm._core import noise
+from jggm._core.pairs import splitmix
 
 
 def impute(
@@ -21,9 +21,9 @@ def impute(
     coefficients are drawn first, under a flat prior, so that their uncertainty is counted.
     """
     cells, nodes, rows = root.shape
-    keys = noise.split(key)
-    fresh = noise.normal(keys[0], (nodes, cells, rows), root.dtype)
-    effect = noise.normal(keys[1], (nodes, cells, basis.shape[1], 1), root.dtype)
+    keys = splitmix.split(key)
+    fresh = splitmix.normal(keys[0], (nodes, cells, rows), root.dtype)
+    effect = splitmix.normal(keys[1], (nodes, cells, basis.shape[1], 1), root.dtype)
 
     def redraw(node: Array, root: Array) -> Array:
         sd = noise_sd[:, node, None]

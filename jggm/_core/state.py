@@ -7,9 +7,9 @@ from jaxtyping import Array, Bool, Float, Int8, PRNGKeyArray
 
 from jggm._core.hyper import Walker
 from jggm._core.impute import impute
-from jggm._core.schedule import Schedule
+from jggm._core.pairs.schedule import Schedule
+from jggm._core.pairs.tournament import EXACT
 from jggm._core.stats import GramStats
-from jggm._core.tournament import EXACT
 
 
 class State(NamedTuple):

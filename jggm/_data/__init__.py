@@ -1,1 +1,1 @@
-"""Files and tables, reduced to what the samplers need for each cell."""
+"""A `Table` reduced to what the samplers need for each cell."""

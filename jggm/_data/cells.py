@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jggm._data.dataset import Axis, Dataset
-from jggm._data.limits import check_entries
+from jggm._read.limits import check_entries
 
 EPS = np.finfo(np.float64).eps
 

@@ -9,12 +9,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from jggm._data.cells import Cell, complete_cell
-from jggm._data.expression import row_names
-from jggm._data.limits import check_variables
-from jggm._data.messages import listing, option, quote
-from jggm._data.numbers import finite, is_text, parse
-from jggm._data.table import UNNAMED, Roles, Table, unknown
 from jggm._errors import InputError
+from jggm._messages import listing, option, quote
+from jggm._read.expression import row_names
+from jggm._read.limits import check_variables
+from jggm._read.numbers import finite, is_text, parse
+from jggm._read.table import UNNAMED, Roles, Table, unknown
 
 # Allows for single precision, and for a file written with six digits.
 ROUNDING = 2e-6

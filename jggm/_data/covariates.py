@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jggm._data.labels import levels
-from jggm._data.limits import MAX_TERMS
-from jggm._data.messages import option, quote
-from jggm._data.numbers import finite, holds_numbers, parse
-from jggm._data.table import Table
 from jggm._errors import InputError
+from jggm._messages import option, quote
+from jggm._read.labels import levels
+from jggm._read.limits import MAX_TERMS
+from jggm._read.numbers import finite, holds_numbers, parse
+from jggm._read.table import Table
 
 # Written as in a model formula.
 CATEGORICAL = re.compile(r"C\((.+)\)")

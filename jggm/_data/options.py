@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jggm._data.messages import listing, option, quote
-from jggm._data.table import Roles, clean
 from jggm._errors import InputError
+from jggm._messages import listing, option, quote
+from jggm._read.table import Roles, clean
 
 
 def one_name(role: str, value: Any) -> str | None:
@@ -43,13 +43,6 @@ def check_roles(roles: Roles) -> None:
                 f"{listing(twice)} is given more than once among space, time, variables and covariates. "
                 "Give each column one role."
             )
-
-
-def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
-    if not (value is None or isinstance(value, str | int | np.bool_)) or value not in choices:
-        raise InputError(
-            f"{name}={quote(value)} is not possible. Use one of {', '.join(map(repr, choices))}."
-        )
 
 
 def refuse(where: str, **options: Any) -> None:

@@ -8,23 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jggm._choice import check_choice
 from jggm._data.cells import Cell, assemble, empty_cell, summarise
+from jggm._data.collinear import check_collinear
 from jggm._data.covariance import choose_variables, covariance_cell, read_matrix, sample_sizes
 from jggm._data.covariates import read_covariates, split_terms
 from jggm._data.dataset import Dataset
-from jggm._data.dependence import check_dependence
-from jggm._data.expression import join_samples
-from jggm._data.files import Reading, read_file
-from jggm._data.groups import DEFAULT_GROUP, check_alignment, from_groups, group_columns, is_groups
-from jggm._data.labels import Grid, build_grid
-from jggm._data.memory import from_memory
-from jggm._data.messages import count, listing, option, printable, quote
-from jggm._data.options import as_list, check_choice, check_roles, name_list, one_name, refuse
+from jggm._data.grid import Grid, build_grid
+from jggm._data.options import as_list, check_roles, name_list, one_name, refuse
 from jggm._data.review import looks_like_covariance, review
-from jggm._data.table import Roles, Table
 from jggm._data.transforms import TRANSFORMS, apply_transform
 from jggm._data.variables import read_variables
 from jggm._errors import InputError
+from jggm._messages import count, listing, option, printable, quote
+from jggm._read.expression import join_samples
+from jggm._read.files import Reading, read_file
+from jggm._read.groups import DEFAULT_GROUP, check_alignment, from_groups, group_columns, is_groups
+from jggm._read.objects import from_object
+from jggm._read.table import Roles, Table
 
 
 def prepare(
@@ -114,7 +115,7 @@ def _load(source: Any, reading: Reading, roles: Roles | None) -> Table:
         return read_file(source, reading, roles)
     if roles is not None and is_groups(source):
         return from_groups(source, roles)
-    return from_memory(source, roles or Roles(variables=()))
+    return from_object(source, roles or Roles(variables=()))
 
 
 def _from_samples(
@@ -192,7 +193,7 @@ def _from_covariances(
 
 def _finish(cells: Sequence[Cell], names: Sequence[str], grid: Grid, notes: Sequence[str]) -> Dataset:
     data = assemble(cells, names, grid.space, grid.time)
-    notes = [*notes, *review(data), *check_dependence(cells, data)]
+    notes = [*notes, *review(data), *check_collinear(cells, data)]
     return replace(data, notes=tuple(map(printable, notes)))
 
 

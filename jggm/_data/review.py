@@ -4,8 +4,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jggm._data.dataset import Dataset
-from jggm._data.messages import SHOWN, count, listing, option, quote
 from jggm._errors import InputError
+from jggm._messages import SHOWN, count, listing, option, quote
 
 
 def review(data: Dataset) -> list[str]:

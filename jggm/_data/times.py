@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from jaxtyping import Float
 
-from jggm._data.messages import listing, option, quote
-from jggm._data.numbers import parse
 from jggm._errors import InputError
+from jggm._messages import listing, option, quote
+from jggm._read.numbers import parse
 
 DAYS = [
     *(mark.join(parts.split()) for mark in "/.-" for parts in ("%d %m %Y", "%m %d %Y", "%Y %m %d")),

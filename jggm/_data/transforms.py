@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._data.messages import quote
-from jggm._data.table import Table
 from jggm._errors import InputError
+from jggm._messages import quote
+from jggm._read.table import Table
 
 TRANSFORMS = ("log", "log1p", "rank")
 # Below this, ranks within a cell are so coarse that unrelated variables often share them exactly.

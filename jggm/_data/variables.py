@@ -5,11 +5,11 @@ import re
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.limits import check_variables
-from jggm._data.messages import count, listing, option
-from jggm._data.numbers import finite, holds_numbers, is_text, parse
-from jggm._data.table import UNNAMED, Roles, Table
 from jggm._errors import InputError
+from jggm._messages import count, listing, option
+from jggm._read.limits import check_variables
+from jggm._read.numbers import finite, holds_numbers, is_text, parse
+from jggm._read.table import UNNAMED, Roles, Table
 
 IDENTIFIER = re.compile(
     r"(?i:(.*[ _.])?(id|idx|index|nr|number)|.+[ _.]no|#|sample|subject|patient|donor|participant"

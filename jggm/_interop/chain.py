@@ -9,16 +9,16 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jggm._core import gibbs
-from jggm._core.choices import choose
 from jggm._core.gibbs import Posterior
-from jggm._core.models import Neighborhood, PartialCorrelation
-from jggm._core.priors import MRF, Bernoulli, as_field
-from jggm._core.schedule import round_robin, to_matrix
+from jggm._core.pairs.schedule import round_robin, to_matrix
 from jggm._core.stats import GramStats
-from jggm._core.structure import Labels
 from jggm._errors import InputError
 from jggm._interop.checks import broadcast
 from jggm._interop.gram import Stats, check_stats
+from jggm._spec.choices import choose
+from jggm._spec.models import Neighborhood, PartialCorrelation
+from jggm._spec.priors import MRF, Bernoulli, as_field
+from jggm._spec.structure import Labels
 
 Model = PartialCorrelation | Neighborhood | None
 Prior = MRF | Bernoulli | None

@@ -6,7 +6,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jggm._core import field, normalizer
+from jggm._core.field import normalizer, updates
 from jggm._errors import InputError
 from jggm._interop.checks import broadcast, check_grid, check_values, float_type
 
@@ -61,10 +61,10 @@ def _update(
 ) -> tuple[Array, Array]:
     grid = edge.shape[:2]
     space = jnp.where(jnp.eye(len(space), dtype=bool), 0, space)
-    coupling = field.Coupling(space, time, jnp.ones(grid, bool), _clusters(space != 0))
+    coupling = updates.Coupling(space, time, jnp.ones(grid, bool), _clusters(space != 0))
     flat = edge.reshape(*grid, -1)
-    random = field.draw_field_noise(key, coupling, (), flat.shape[2])
-    drawn, prob = field.update_field(random, flat, evidence.reshape(flat.shape), coupling)
+    random = updates.draw_field_random(key, coupling, (), flat.shape[2])
+    drawn, prob = updates.update_field(random, flat, evidence.reshape(flat.shape), coupling)
     return drawn.reshape(edge.shape), prob.reshape(edge.shape)
 
 

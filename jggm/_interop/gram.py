@@ -11,8 +11,8 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jggm._core import cholesky
-from jggm._core.stats import residual_scale
+from jggm._core.neighborhood import cholesky
+from jggm._core.partial_correlation.pilot import residual_scale
 from jggm._errors import InputError
 from jggm._interop.checks import broadcast, check_values, float_type
 

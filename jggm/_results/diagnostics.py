@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jggm._results.inference_data import import_arviz
 from jggm._results.record import Record
+from jggm._results.store.inference_data import import_arviz
 
 if TYPE_CHECKING:
     from jggm._results.fit import Fit

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Unpack
 
+from jggm._results.answers.changes import ChangeOptions, change_table
+from jggm._results.answers.selection import RuleOptions, select
 from jggm._results.cells import Cells
-from jggm._results.changes import ChangeOptions, change_table
 from jggm._results.record import Record
-from jggm._results.selection import RuleOptions, select
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,14 +14,17 @@ import xarray as xr
 from jggm._atomic import PathLike
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
-from jggm._results import changes, diagnostics, exports, inference_data, netcdf, patterns, summary
+from jggm._results import diagnostics, summary
+from jggm._results.answers import changes, patterns
+from jggm._results.answers.precision import precision_matrices
+from jggm._results.answers.selection import Rule, RuleOptions, Selection, select
+from jggm._results.answers.tables import edge_table
+from jggm._results.arguments import check_count
 from jggm._results.cells import Cells
-from jggm._results.checks import check_count
 from jggm._results.figures import Figures
-from jggm._results.precision import precision_matrices
 from jggm._results.record import Record, check_names
-from jggm._results.selection import Rule, RuleOptions, Selection, select
-from jggm._results.tables import edge_table
+from jggm._results.store import exports, inference_data, netcdf
+from jggm._results.store.migrations import upgrade_settings
 from jggm._runner.samples import Samples
 
 if TYPE_CHECKING:
@@ -47,7 +50,7 @@ class Fit(Figures):
     ) -> Fit:
         check_names(dataset)
         fit = cls.__new__(cls)
-        fit._record, fit._extend = Record(dataset, samples, settings), extend
+        fit._record, fit._extend = Record(dataset, samples, upgrade_settings(settings)), extend
         return fit
 
     @cached_property

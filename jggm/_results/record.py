@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int, Int16
 
 from jggm._data.dataset import Axis, Dataset
 from jggm._errors import InputError
+from jggm._pair_order import pair_count, pair_ends, pair_place, unpack
 from jggm._runner.samples import Samples
 
 # Dimensions and columns that stand beside the user's group columns in some result.
@@ -57,7 +58,7 @@ class Record:
 
     @property
     def pairs(self) -> int:
-        return self.nodes * (self.nodes - 1) // 2
+        return pair_count(self.nodes)
 
     @cached_property
     def prob(self) -> Float[np.ndarray, "cell pair"]:
@@ -73,15 +74,11 @@ class Record:
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
     def ends(self, pair: Int[np.ndarray, " k"]) -> tuple[Int[np.ndarray, " k"], Int[np.ndarray, " k"]]:
-        """The two nodes of each pair, without listing all p²/2 of them."""
-        node = np.arange(self.nodes)
-        starts = self.pair(node, node + 1)
-        first = np.searchsorted(starts, pair, side="right") - 1
-        return first, pair - starts[first] + first + 1
+        return pair_ends(self.nodes, pair)
 
     def pair(self, first: Any, second: Any) -> Any:
         """The place of a pair, for `first < second`."""
-        return first * (2 * self.nodes - first - 1) // 2 + second - first - 1
+        return pair_place(self.nodes, first, second)
 
     def evidence(
         self, cells: Int[np.ndarray, " cell"], pair: Int[np.ndarray, " k"]
@@ -110,16 +107,6 @@ class Record:
     def square(self, packed: Float[np.ndarray, "cell pair"], name: str, diagonal: float = 0) -> xr.DataArray:
         """Packed pairs as labelled symmetric matrices."""
         return self.labelled(unpack(packed, self.nodes, diagonal), name)
-
-
-def unpack(packed: np.ndarray, nodes: int, diagonal: float = 0) -> np.ndarray:
-    """Symmetric matrices (graph, node, node) from their packed pairs (graph, pair)."""
-    upper = ~np.tri(nodes, dtype=bool)
-    matrices = np.full((len(packed), nodes, nodes), diagonal, dtype=packed.dtype)
-    for matrix, values in zip(matrices, packed, strict=True):
-        matrix[upper] = values
-        matrix.T[upper] = values
-    return matrices
 
 
 def label_texts(axis: Axis) -> list[str]:

@@ -6,10 +6,10 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from jggm._results.answers.selection import Selection
+from jggm._results.answers.tables import edge_table
 from jggm._results.diagnostics import describe_problem, prob_mcse
 from jggm._results.record import Record
-from jggm._results.selection import Selection
-from jggm._results.tables import edge_table
 
 TITLE = "jggm fit"
 WIDTH, INDENT = 100, 13

@@ -8,14 +8,15 @@ import numpy as np
 from jaxtyping import Bool
 
 from jggm._core.gibbs import Posterior
-from jggm._core.models import Neighborhood, PartialCorrelation
-from jggm._core.priors import MRF, PAPER_TINY
-from jggm._core.schedule import round_robin
-from jggm._core.stats import GramStats, residual_scale
-from jggm._core.structure import Labels
+from jggm._core.pairs.schedule import round_robin
+from jggm._core.partial_correlation.pilot import residual_scale
+from jggm._core.stats import GramStats
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
 from jggm._runner.plan import power_of_two
+from jggm._spec.models import Neighborhood, PartialCorrelation
+from jggm._spec.priors import MRF, PAPER_TINY
+from jggm._spec.structure import Labels
 
 
 def _some_cells(dataset: Dataset, cells: np.ndarray) -> str:

@@ -109,8 +109,8 @@ class Checkpoint:
             with open(self.path, "rb") as file, np.load(file, allow_pickle=False) as archive:
                 header = json.loads(str(archive["header"]))
                 self._check(header, archive)
-                layout = jax.eval_shape(start_chain, posterior, np.int64(0), np.int32(0))
-                chains = jax.tree.map_with_path(lambda path, _: archive[_name(path)], layout)
+                shapes = jax.eval_shape(start_chain, posterior, np.int64(0), np.int32(0))
+                chains = jax.tree.map_with_path(lambda path, _: archive[_name(path)], shapes)
                 draws = {
                     name.removeprefix("draws."): archive[name]
                     for name in archive

@@ -1,6 +1,5 @@
 """The compiled part of a run: a stretch of sweeps of a batch of chains, with their sums and draws."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,14 +11,11 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jggm._core import gibbs
 from jggm._core.gibbs import Posterior
-from jggm._core.loops import stored
-from jggm._core.schedule import pick
+from jggm._core.pairs.schedule import pick
+from jggm._core.pairs.shaping import stored
 from jggm._core.state import State
+from jggm._runner.plan import CHUNK_DRAWS
 from jggm._runner.samples import SNAPSHOT_SCALE
-
-# The most draws that one chunk hands back.
-MOST_DRAWS = 32
-_SNAPSHOT_ENTRIES = 2**24
 
 
 class Chain(NamedTuple):
@@ -40,11 +36,6 @@ class Span(NamedTuple):
     warmup: int
     thin: int
     stride: int
-
-
-def most_snapshots(entries: int) -> int:
-    """The most that one chunk hands back, if each has this many entries."""
-    return max(1, min(MOST_DRAWS, _SNAPSHOT_ENTRIES // entries))
 
 
 def _chain_key(seed: Int[Array, ""], chain: Int[Array, ""]) -> PRNGKeyArray:
@@ -119,6 +110,7 @@ def _keep(rows: Any, find: Callable[[], Any], done: Array, before: Array, every:
 
 
 def advance(
+    most_snapshots: int,
     posterior: Posterior,
     seed: Array,
     slots: Int[Array, " pair"],
@@ -152,7 +144,6 @@ def advance(
 
     data = posterior.model.data
     shapes = jax.eval_shape(_draw, posterior, chain.state, data.root, chain.corr, kept)
-    draws = {name: jnp.zeros((MOST_DRAWS, *x.shape), x.dtype) for name, x in shapes.items()}
-    shape = (len(data.root), len(slots))
-    snapshots = jnp.zeros((most_snapshots(math.prod(shape)), *shape), jnp.int16)
+    draws = {name: jnp.zeros((CHUNK_DRAWS, *x.shape), x.dtype) for name, x in shapes.items()}
+    snapshots = jnp.zeros((most_snapshots, len(data.root), len(slots)), jnp.int16)
     return lax.fori_loop(span.start, span.stop, one_sweep, (chain, draws, snapshots))

@@ -12,15 +12,16 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import Int
 
 from jggm._core.gibbs import Posterior
 from jggm._errors import InputError
+from jggm._pair_order import pack
 from jggm._runner import chunk
 from jggm._runner.chunk import Chain, Span
+from jggm._runner.plan import Plan
 
 # The rounds are too short to gain from being split over threads, and the chains use those already.
-# JAX 0.10 drops the barriers of `loops.stored` before it fuses loops, unless that pass is left out.
+# JAX 0.10 drops the barriers of `shaping.stored` before it fuses loops, unless that pass is left out.
 _CPU_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,cse_barrier_expander",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
@@ -96,11 +97,11 @@ def _known(option: str, value: Any) -> bool:
 
 
 @cache
-def _program(mesh: Mesh, few_nodes: bool) -> Any:
+def _program(mesh: Mesh, few_nodes: bool, most_snapshots: int) -> Any:
     """Cached, so that a second fit of the same shape compiles nothing."""
 
     def advance(fixed: tuple[Posterior, Any, Any, Any], span: Span, numbers: Any, chains: Chain) -> tuple:
-        chains, *kept = _each(partial(chunk.advance, *fixed, span), numbers, chains)
+        chains, *kept = _each(partial(chunk.advance, most_snapshots, *fixed, span), numbers, chains)
         return jax.lax.with_sharding_constraint(chains, _chain_sharding(mesh, chains)), kept
 
     if mesh.devices.flat[0].platform != "cpu":
@@ -131,23 +132,18 @@ class Placement:
     One CPU device runs each chain as a batch of its own on a thread. Anything else runs one batch.
     """
 
-    def __init__(
-        self,
-        mesh: Mesh,
-        posterior: Posterior,
-        chains: int,
-        seed: int,
-        slots: Int[np.ndarray, " pair"],
-        kept: Int[np.ndarray, " kept"],
-    ) -> None:
-        self.mesh, self._seed = mesh, np.int64(seed)
-        self._numbers = np.arange(chains, dtype=np.int32).reshape((-1, 1) if is_one_cpu(mesh) else (1, -1))
-        self._advance = _program(mesh, posterior.model.schedule.nodes <= _FEW_NODES)
+    def __init__(self, mesh: Mesh, posterior: Posterior, plan: Plan) -> None:
+        self.mesh, self._seed = mesh, np.int64(plan.seed)
+        # Where the schedule keeps each pair
+        self.slots = slots = pack(np.asarray(posterior.model.schedule.slot)[: plan.nodes, : plan.nodes])
+        numbers = np.arange(plan.chains, dtype=np.int32)
+        self._numbers = numbers.reshape((-1, 1) if is_one_cpu(mesh) else (1, -1))
+        self._advance = _program(mesh, plan.nodes <= _FEW_NODES, plan.chunk_snapshots)
         everywhere, by_cell = (NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), ("cell",)))
         sharding = jax.tree.map(lambda _: everywhere, posterior)
         data = jax.tree.map(lambda _: by_cell, posterior.model.data)
         placed = _place(posterior, sharding._replace(model=replace(sharding.model, data=data)))
-        self._fixed = (placed, *_place((self._seed, slots, slots[kept]), (everywhere,) * 3))
+        self._fixed = (placed, *_place((self._seed, slots, slots[plan.kept]), (everywhere,) * 3))
 
     def start(self, posterior: Posterior) -> tuple[Chain, ...]:
         def batch(numbers: np.ndarray) -> Chain:

@@ -7,11 +7,10 @@ import numpy as np
 import psutil
 from jax.sharding import Mesh
 
-from jggm._core.cholesky import BATCH_ENTRIES
+from jggm._core.neighborhood.cholesky import BATCH_ENTRIES
 from jggm._errors import InputError
-from jggm._runner.chunk import MOST_DRAWS, most_snapshots
 from jggm._runner.devices import cores, is_one_cpu
-from jggm._runner.plan import Plan
+from jggm._runner.plan import CHUNK_DRAWS, Plan
 
 _GIB = 2**30
 
@@ -21,10 +20,10 @@ def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws:
     size, entries = np.dtype(dtype).itemsize, plan.cells * plan.pairs
     data = plan.cells * plan.nodes * rows * size
     draw = plan.cells * (4 * plan.nodes + 21 * len(plan.kept))
-    chunk_snapshots = 2 * entries * most_snapshots(entries)
+    chunk_snapshots = 2 * entries * plan.chunk_snapshots
     # A chain holds its state and three sums. A running one holds them twice, and the terms of a sweep.
     held = entries * (2 * size + 23) + 2 * chunk_snapshots
-    working = held + entries * 7 * size + 6 * data + MOST_DRAWS * draw
+    working = held + entries * 7 * size + 6 * data + CHUNK_DRAWS * draw
     if sampler == "cholesky":
         working += 4 * size * max(BATCH_ENTRIES, 2 * entries)
     at_once = min(plan.chains, cores()) if is_one_cpu(mesh) else plan.chains

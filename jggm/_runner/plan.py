@@ -5,10 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Int
 
+from jggm._pair_order import pair_count
+
 # Snapshots: the most over all chains, the bytes that they may take, and the fewest that are of use.
 _MOST_SNAPSHOTS = 1024
 _SNAPSHOT_BYTES = 2**28
 _FEWEST_SNAPSHOTS = 32
+# The most draws, and entries of snapshots, that one chunk hands back
+CHUNK_DRAWS = 32
+_CHUNK_ENTRIES = 2**24
 # A run of automatic length keeps at most this many draws of each chain.
 _AUTO_DRAWS = 1000
 # A unit of work takes about 0.07 µs on a CPU core.
@@ -36,13 +41,18 @@ class Plan:
 
     @property
     def pairs(self) -> int:
-        return self.nodes * (self.nodes - 1) // 2
+        return pair_count(self.nodes)
 
     @property
     def snapshots(self) -> int:
         """The most for each chain."""
         affordable = _SNAPSHOT_BYTES // (2 * self.cells * self.pairs)
         return max(2, min(_MOST_SNAPSHOTS, max(_FEWEST_SNAPSHOTS, affordable)) // self.chains)
+
+    @property
+    def chunk_snapshots(self) -> int:
+        """The most that one chunk hands back."""
+        return max(1, min(CHUNK_DRAWS, _CHUNK_ENTRIES // (self.cells * self.pairs)))
 
     @property
     def chunk(self) -> int:
@@ -76,7 +86,7 @@ def work(cells: int, nodes: int) -> float:
 
 
 def default_warmup(cells: int, nodes: int) -> int:
-    return 500 if cells * nodes * (nodes - 1) / 2 < 2e5 else 200
+    return 500 if cells * pair_count(nodes) < 2e5 else 200
 
 
 def power_of_two(least: float) -> int:

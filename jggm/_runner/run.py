@@ -14,11 +14,11 @@ from jggm._core.gibbs import Posterior
 from jggm._errors import InputError
 from jggm._runner import collect
 from jggm._runner.checkpoint import Checkpoint
-from jggm._runner.chunk import MOST_DRAWS, Span, most_snapshots
+from jggm._runner.chunk import Span
 from jggm._runner.devices import Placement, to_host
 from jggm._runner.history import History
 from jggm._runner.interrupts import uninterrupted
-from jggm._runner.plan import Plan, power_of_two
+from jggm._runner.plan import CHUNK_DRAWS, Plan, power_of_two
 
 # A run of automatic length stops once it meets all of these.
 _RHAT = 1.03
@@ -32,8 +32,8 @@ class Run:
 
     def __init__(self, posterior: Posterior, plan: Plan, mesh: Mesh, checkpoint: Checkpoint | None) -> None:
         self.posterior, self.plan, self.checkpoint = posterior, plan, checkpoint
-        self.slots = np.asarray(posterior.model.schedule.slot)[np.triu_indices(plan.nodes, 1)]
-        self._placement = Placement(mesh, posterior, plan.chains, plan.seed, self.slots, plan.kept)
+        self._placement = Placement(mesh, posterior, plan)
+        self.slots = self._placement.slots
         self.interrupted = False
         if checkpoint is not None and checkpoint.exists():
             self.history = checkpoint.read(posterior, self._placement)
@@ -92,8 +92,8 @@ class Run:
     def _next_span(self, end: int) -> Span:
         """As far as a chunk has room for the draws and snapshots, and no checkpoint is due."""
         plan, past = self.plan, self.history
-        draws = max(self.sweeps, 0) // past.thin + MOST_DRAWS
-        snapshots = min(plan.snapshots, len(past.snapshots) + most_snapshots(plan.cells * plan.pairs))
+        draws = max(self.sweeps, 0) // past.thin + CHUNK_DRAWS
+        snapshots = min(plan.snapshots, len(past.snapshots) + plan.chunk_snapshots)
         stop = min(end, past.done + plan.chunk, plan.warmup + min(draws * past.thin, snapshots * past.stride))
         if self.checkpoint is not None:
             stop = min(stop, (past.done // self.checkpoint.every + 1) * self.checkpoint.every)

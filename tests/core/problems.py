@@ -10,11 +10,13 @@ import pandas as pd
 from scipy import stats
 
 import jggm
-from jggm._core import partial_correlation, schedule, slab
-from jggm._core.priors import as_field
-from jggm._core.structure import Labels
+from jggm._core.pairs import schedule
+from jggm._core.partial_correlation import kernel as partial_correlation
+from jggm._core.partial_correlation import slab
 from jggm._data.prepare import prepare
 from jggm._runner.bind import bind
+from jggm._spec.priors import as_field
+from jggm._spec.structure import Labels
 from tests.core.checks import field_statistics, normalised, patterns
 
 GRID = {"space": "region", "time": "period"}

@@ -7,10 +7,10 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import jggm
+from jggm._core.field.prior import graph_log_likelihood
 from jggm._core.gig import update_gig
-from jggm._core.graph_prior import graph_log_likelihood
 from jggm._core.hyper import constrain, init_walker, update_walker
-from jggm._core.schedule import from_matrix, round_robin
+from jggm._core.pairs.schedule import from_matrix, round_robin
 from tests.core.checks import assert_agrees, field_statistics, normalised, patterns
 from tests.core.problems import ETAS, PRIORS, field_prior, graph_prior_of
 

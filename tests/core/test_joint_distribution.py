@@ -15,7 +15,7 @@ from scipy import stats
 
 import jggm
 from jggm._core import gibbs
-from jggm._core.schedule import to_matrix
+from jggm._core.pairs.schedule import to_matrix
 from tests.core.checks import assert_agrees
 from tests.core.problems import (
     MODEL,

@@ -121,7 +121,7 @@ def test_too_many_cells_are_refused_in_little_memory():
 
 
 def test_too_many_cells_are_refused_before_the_end_of_a_file(write, monkeypatch):
-    monkeypatch.setattr("jggm._data.layout.FIELDS_AT_ONCE", 18_000)
+    monkeypatch.setattr("jggm._read.header.FIELDS_AT_ONCE", 18_000)
     path = write(noise(7000, 3).to_csv(index=False) + "1,2,3,never,reached\n")
     with pytest.raises(InputError, match="'v0' has at least 6,000 distinct values"):
         prepare(path, time="v0")

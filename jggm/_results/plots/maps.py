@@ -8,10 +8,11 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
+from jggm._choice import check_choice
+from jggm._pair_order import unpack
 from jggm._results.cells import Cells, describe_cells, find_cells, find_pair
-from jggm._results.checks import check_choice
 from jggm._results.plots import style
-from jggm._results.record import Record, label_texts, unpack
+from jggm._results.record import Record, label_texts
 
 MOST_RULED, MOST_WRITTEN = 40, 40
 VALUES = {"prob": "edge probability", "partial_corr": "partial correlation"}

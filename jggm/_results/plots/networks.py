@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 
 from jggm._data.dataset import Axis
 from jggm._errors import InputError
+from jggm._results.answers.selection import Selection
 from jggm._results.cells import Cells, find_cells
 from jggm._results.plots import drawing, style
 from jggm._results.plots.layout import Layout, positions
 from jggm._results.record import Record, label_texts
-from jggm._results.selection import Selection
 
 MOST_PANELS = 2500
 LARGEST_FIGURE = 20  # inches

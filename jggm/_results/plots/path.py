@@ -3,9 +3,9 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from jggm._results.answers.selection import Selection
 from jggm._results.cells import Cells, find_cells
 from jggm._results.plots import style
-from jggm._results.selection import Selection
 
 # Okabe and Ito's palette without its yellow. Dashes tell further lines apart.
 COLORS = (style.NEGATIVE, style.POSITIVE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", style.INK)

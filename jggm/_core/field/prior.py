@@ -1,0 +1,138 @@
+"""A prior on the graphs, laid out for the schedule: what it adds to a round, and the likelihood of η."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import DTypeLike
+from jaxtyping import Array, Bool, Float, Int
+
+from jggm._core.field.normalizer import log_normalizer
+from jggm._core.field.updates import Coupling, FieldRandom, pull, to_spin, update_field
+from jggm._core.hyper import Hypers
+
+Normalizer = Literal["exact", "pseudo", "composite"]
+
+
+class PairPrior(NamedTuple):
+    """Whether each pair is left to the data, whether it is forced in, and what is added to its log odds."""
+
+    free: Bool[Array, "*round lane"]
+    forced: Bool[Array, "*round lane"]
+    offset: Float[Array, "*round lane"]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class GraphPrior:
+    """The field's structure and hyperparameters.
+
+    Attributes:
+        weights: The couplings at ηs = ηt = 1.
+        offsets, offset_counts: The distinct offsets of the free pairs, and how many have each.
+        even: Whether all steps in time weigh one.
+    """
+
+    hypers: Hypers
+    weights: Coupling
+    pairs: PairPrior
+    offsets: Float[Array, " level"]
+    offset_counts: Int[Array, " level"]
+    normalizer: Normalizer = field(metadata={"static": True})
+    even: bool = field(metadata={"static": True})
+
+
+class Field(NamedTuple):
+    """The field at given values of η."""
+
+    eta1: Float[Array, ""]
+    coupling: Coupling
+
+
+def _etas(values: dict[str, Array]) -> tuple[Array, Array | float, Array | float]:
+    return values["eta1"], values.get("eta_space", 0.0), values.get("eta_time", 0.0)
+
+
+def field_at(prior: GraphPrior, values: dict[str, Array], dtype: DTypeLike) -> Field:
+    eta1, space, time = (jnp.asarray(eta, dtype) for eta in _etas(values))
+    weights = prior.weights
+    return Field(eta1, weights._replace(space=space * weights.space, time=time * weights.time))
+
+
+def update_edges(
+    random: FieldRandom,
+    edge: Bool[Array, "cell side lane"],
+    log_bayes_factor: Float[Array, "cell side lane"],
+    pair: PairPrior,
+    field: Field,
+) -> tuple[Bool[Array, "cell side lane"], Float[Array, "cell side lane"]]:
+    """Update a round's edges in all cells, and give their conditional probabilities.
+
+    The Bayes factors are all that the prior sees of the model. A pair that is not free stays as it is.
+    """
+    grid = (*field.coupling.member.shape, -1)
+    evidence = log_bayes_factor + field.eta1 + pair.offset
+    drawn, prob = update_field(random, edge.reshape(grid), evidence.reshape(grid), field.coupling)
+    return (
+        jnp.where(pair.free, drawn.reshape(edge.shape), edge),
+        jnp.where(pair.free, prob.reshape(edge.shape), edge),
+    )
+
+
+def graph_log_likelihood(
+    prior: GraphPrior, edge: Bool[Array, "round cell side lane"]
+) -> Callable[[dict[str, Array]], Float[Array, ""]]:
+    """The log probability of the free edges, or its stand-in, as a function of η."""
+    weights, wide = prior.weights, jnp.result_type(float)
+    regions, periods = weights.member.shape
+    rounds, _, sides, lanes = edge.shape
+    free, offset = (
+        jnp.broadcast_to(x[:, None], (rounds, sides, lanes)).reshape(-1)
+        for x in (prior.pairs.free, prior.pairs.offset)
+    )
+    spin = to_spin(edge.swapaxes(0, 1).reshape(regions, periods, -1), weights) * free
+    across = pull(spin, weights._replace(time=jnp.zeros_like(weights.time)))
+
+    if prior.normalizer == "exact":
+        present = (spin > 0).sum((0, 1), dtype=wide)
+        count, known = present.sum(), (present * offset).sum()
+        edges = prior.offset_counts.sum() * sides
+        in_space = (spin * across).sum(dtype=wide) / 4 + edges * (periods * regions * (regions - 1) / 4)
+        in_time = (spin[:, 1:] * spin[:, :-1]).sum((0, 2), dtype=wide) / 2 + edges * (regions / 2)
+        in_time = (weights.time * in_time).sum()
+
+        def exact(values: dict[str, Array]) -> Array:
+            eta1, space, time = _etas(values)
+            steps = time if prior.even else time * weights.time.astype(wide)
+            each = jax.vmap(lambda level: log_normalizer(eta1 + level, space, steps, regions, periods))(
+                prior.offsets
+            )
+            return (
+                eta1 * count
+                + known
+                + space * in_space
+                + time * in_time
+                - sides * (prior.offset_counts * each).sum()
+            )
+
+        return exact
+
+    along = pull(spin, weights._replace(space=jnp.zeros_like(weights.space)))
+    clusters = weights.cluster == jnp.arange(regions)[:, None]
+    balance = jnp.matmul(clusters.astype(spin.dtype), spin.sum(1), precision="highest")
+    reversible = clusters.any(1)[:, None] & free
+
+    def pseudo(values: dict[str, Array]) -> Array:
+        eta1, space, time = (jnp.asarray(eta, spin.dtype) for eta in _etas(values))
+        total = (abs(spin) * jax.nn.log_sigmoid(spin * (eta1 + offset + space * across + time * along))).sum(
+            dtype=wide
+        )
+        if prior.normalizer == "composite":
+            # Under strong coupling single cells say little of η1. The odds of an edge's pattern
+            # against its reverse are free of the normaliser too, and do.
+            total += (reversible * jax.nn.log_sigmoid(balance * (eta1 + offset))).sum(dtype=wide)
+        return total
+
+    return pseudo

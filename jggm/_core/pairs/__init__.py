@@ -1,0 +1,1 @@
+"""Visiting every pair: the schedule, the tournament, random numbers, and the shaping of loops."""

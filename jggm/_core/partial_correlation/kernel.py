@@ -1,0 +1,166 @@
+"""The default model: one coefficient for each pair, under the square root of the pseudo-likelihood.
+
+With b_ij = −θ_ij, node i has the residual θ_ii x_i − Σ_j b_ij x_j, of variance θ_ii. Where an edge is
+present, b is the terms that cells share plus the cell's own term; elsewhere it is zero.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jggm._core.field.prior import Field, PairPrior, update_edges
+from jggm._core.field.updates import draw_field_random
+from jggm._core.gig import update_gig
+from jggm._core.hyper import Hypers, Progress, constrain, init_walker
+from jggm._core.pairs import splitmix
+from jggm._core.pairs.schedule import Schedule, at_ends, to_matrix
+from jggm._core.pairs.shaping import elementwise, stored
+from jggm._core.pairs.tournament import play
+from jggm._core.partial_correlation import conditionals, sharing, slab
+from jggm._core.partial_correlation.scales import NAMES, log_prior, own_moments, update_scales
+from jggm._core.state import Data, State, current_root, predict, update_missing
+
+# log θ_ii has the prior density ∝ θ_ii^DIAGONAL_SHAPE × exp(−DIAGONAL_PRIOR × cosh(log θ_ii)), which
+# is proper and near the pilot scale. The shape keeps the posterior mean of 1/θ_ii at the residual
+# variance: without it that is 4/n too high, which hides weak edges and so overstates the couplings.
+DIAGONAL_PRIOR = 2.0
+DIAGONAL_SHAPE = 1.0
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class PartialCorrelationKernel:
+    """The model bound to data.
+
+    Attributes:
+        scales: `slab`; `shared_slab` if cells share μ; and `period_slab` if they also share ν.
+        shared_terms: How many μ and ν a pair has.
+    """
+
+    schedule: Schedule
+    data: Data
+    scales: Hypers
+    shared_terms: int = field(metadata={"static": True})
+
+    @property
+    def edge_sides(self) -> int:
+        return 1
+
+    def init(self, key: PRNGKeyArray, state: State) -> State:
+        """Add random scales to a state that has its graphs, and values from the slab's narrow parts."""
+        rounds, _, _, lanes = state.edge.shape
+        keys, dtype = splitmix.split(key), self.data.root.dtype
+        start = 3 ** splitmix.uniform(keys[0], (len(NAMES),), dtype)
+        # The shared terms start below the own term, and take over only where the data ask for that.
+        start = start.at[1:].multiply(start[0] / 6) * 0.06
+        walker = init_walker(self.scales, dict(zip(NAMES, start, strict=True)), rounds * lanes)
+        values = constrain(self.scales, walker.position)[0]
+        own_slab, shared_slab = slab.slabs(values, dtype)
+        cells = len(self.data.root)
+        side, normal = splitmix.normal(keys[1], (2, rounds, cells + self.shared_terms, lanes), dtype)
+        part, nothing = jnp.where(side < 0, -1, 1).astype(jnp.int8), jnp.zeros((), dtype)
+        value = slab.draw_value(normal, own_slab, part, nothing, nothing)[:, :cells, None]
+        if self.shared_terms:
+            mu = slab.draw_value(normal, shared_slab, part, nothing, nothing)[:, cells : cells + 1]
+            nu = normal[:, cells + 1 :] * jnp.asarray(values.get("period_slab", 0), dtype)
+            state = state._replace(shared=jnp.concatenate([mu, nu], axis=1))
+        value += sharing.centre(state.shared, cells)
+        edge = state.edge * part[:, :cells, None]
+        return state._replace(edge=edge, coef=jnp.where(edge != 0, value, 0), slab=walker, rescale=walker)
+
+    def hypers(self, state: State) -> dict[str, Array]:
+        assert state.slab is not None
+        return constrain(self.scales, state.slab.position)[0]
+
+    def residual(self, state: State) -> Float[Array, "cell padded row"]:
+        root = current_root(self.data, state)
+        return state.precision[..., None] * root - predict(to_matrix(self.schedule, state.coef), root)
+
+    def update(
+        self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field, progress: Progress
+    ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
+        """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
+        keys, data = splitmix.split(key, 4), self.data
+        matrix = to_matrix(self.schedule, state.coef)
+        state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
+        root = current_root(data, state)
+        fitted = predict(matrix, root)
+        squares = (root**2).sum(2)
+        shape = data.df * data.active / 4 + DIAGONAL_SHAPE
+        rate = squares / 4 + DIAGONAL_PRIOR / 2
+        inverse_rate = (fitted**2).sum(2) * data.active / 4 + DIAGONAL_PRIOR / 2
+        state = state._replace(precision=update_gig(keys[1], state.precision, shape, rate, inverse_rate))
+        state, fitted = update_scales(keys[2], self.scales, self.schedule, data, state, fitted, progress)
+        residual = state.precision[..., None] * root - fitted
+        return self._pair_sweep(keys[3], state, residual, squares, pairs, field)
+
+    def _pair_sweep(
+        self, key: PRNGKeyArray, state: State, residual: Array, squares: Array, pairs: PairPrior, field: Field
+    ) -> tuple[State, Array, Array]:
+        """For each pair draw γ and then μ and ν, with the cells' own terms integrated out, and then those."""
+        dtype = residual.dtype
+        width, (_, cells, _, lanes) = self.schedule.width, state.edge.shape
+        values = self.hypers(state)
+        own_slab, shared_slab = slab.slabs(values, dtype)
+        period_variance = jnp.asarray(values.get("period_slab", 0), dtype) ** 2
+        weight = self.data.active / state.precision / 2
+
+        def prepare(key: PRNGKeyArray, ends: Array) -> tuple:
+            keys, (weights, sums) = (
+                splitmix.split(key),
+                stored((at_ends(weight, ends), at_ends(squares, ends))),
+            )
+            information = conditionals.information(weights, sums)
+            random = splitmix.uniform_and_normal(
+                keys[1], (width, cells + self.shared_terms, lanes), jnp.float32
+            )
+            return weights, information, draw_field_random(keys[0], field.coupling, (width,), lanes), random
+
+        def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
+            (edge, old, shared, known), (weights, information, for_field, random) = pair, prepared
+            uniform, normal = (x[:cells, None] for x in random)
+            likelihood = (conditionals.score(weights, products, information, old), information)
+
+            def given_likelihood(conditional: Callable, *arrays: Array) -> Any:
+                return elementwise(partial(conditional, own_slab), *likelihood, *arrays)
+
+            evidence, part = given_likelihood(conditionals.weigh_edge, sharing.centre(shared, cells), uniform)
+            edge, prob = update_edges(for_field, edge != 0, evidence, known, field)
+            part = stored(edge * part)
+            if shared is not None:
+                for_shared = (random[0][cells:], random[1][cells:])
+                centres = given_likelihood(conditionals.centre_likelihood, part)
+                shared = stored(sharing.draw_shared(for_shared, shared_slab, period_variance, *centres))
+            new = given_likelihood(conditionals.draw_value, sharing.centre(shared, cells), part, normal)
+            return jnp.broadcast_to(new - old, products.shape), (part, new, shared, prob)
+
+        root, by_pair = current_root(self.data, state), (state.edge, state.coef, state.shared, pairs)
+        residual, (edge, coef, shared, prob) = play(
+            key, self.schedule, root, residual, by_pair, prepare, visit
+        )
+        return state._replace(edge=edge, coef=coef, shared=shared), prob, residual
+
+    def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
+        return state.edge != 0
+
+    def regression(self, state: State) -> Float[Array, "round cell 2 lane"]:
+        """Each node's coefficient on its partner, in the model's units."""
+        return state.coef / at_ends(state.precision, self.schedule.ends)
+
+    def partial_corr(self, state: State) -> Float[Array, "round cell 1 lane"]:
+        scale = at_ends(stored(1 / jnp.sqrt(state.precision)), self.schedule.ends)
+        return state.coef * scale[:, :, :1] * scale[:, :, 1:]
+
+    def log_density(self, state: State, residual: Float[Array, "cell padded row"]) -> Float[Array, ""]:
+        """Half the log pseudo-likelihood, and the log prior of the values, log θ_ii and the scales."""
+        assert state.slab is not None
+        data, theta = self.data, state.precision
+        nodes = (data.df / 4 + DIAGONAL_SHAPE) * jnp.log(theta) - (residual**2).sum(2) / theta / 4
+        nodes -= DIAGONAL_PRIOR * (theta + 1 / theta) / 2
+        density = log_prior(self.scales, state, own_moments(state))(state.slab.position)
+        return density + (nodes * data.active).sum(dtype=density.dtype)

@@ -1,0 +1,114 @@
+"""Updates of the default model's scales: those of a cell's own term, of μ and of ν."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jggm._core.hyper import Hypers, Progress, constrain, learned, update_walker
+from jggm._core.pairs import splitmix
+from jggm._core.pairs.schedule import Schedule, to_matrix
+from jggm._core.pairs.shaping import totals
+from jggm._core.partial_correlation import sharing, slab
+from jggm._core.state import Data, State, current_root, predict
+
+NAMES = ("slab", "shared_slab", "period_slab")
+_STEPS = 6
+
+
+def own_moments(state: State) -> slab.Moments:
+    return slab.moments(state.coef - sharing.centre(state.shared, state.edge.shape[1]), state.edge)
+
+
+def log_prior(
+    scales: Hypers, state: State, own: slab.Moments
+) -> Callable[[Float[Array, " learned"]], Float[Array, ""]]:
+    """The log density of the scales, the cells' own terms, and the shared terms in use.
+
+    The parts of μ are summed out: where μ is precisely known for few edges, holding them would pin τ_b.
+    """
+    shared = state.shared
+    if shared is not None:
+        used = sharing.in_use(state.edge != 0, shared.shape[1])
+        count, squares = (x[:, 1:].sum(dtype=own.squares.dtype) for x in (used, used * shared**2))
+
+    def at(position: Array) -> Array:
+        values, density = constrain(scales, position)
+        density += slab.log_prob(slab.slabs(values, position.dtype)[0], own)
+        if shared is not None:
+            each = slab.log_mixture(slab.slabs(values, shared.dtype)[1], shared[:, 0])
+            density += jnp.where(used[:, 0], each, 0).sum(dtype=position.dtype)
+        if "period_slab" in values:
+            variance = values["period_slab"] ** 2
+            density -= (count * jnp.log(2 * jnp.pi * variance) + squares / variance) / 2
+        return density
+
+    return at
+
+
+def _places(terms: int) -> Int[np.ndarray, "term term+1"]:
+    """Where each product of a term with a term, or with the residual, lies in their upper triangle."""
+    places, (i, j) = np.zeros((terms + 1, terms + 1), int), np.triu_indices(terms + 1)
+    places[i, j] = places[j, i] = np.arange(len(i))
+    return places[:terms]
+
+
+def update_scales(
+    key: PRNGKeyArray,
+    scales: Hypers,
+    schedule: Schedule,
+    data: Data,
+    state: State,
+    fitted: Float[Array, "cell padded row"],
+    progress: Progress,
+) -> tuple[State, Float[Array, "cell padded row"]]:
+    """Update the scales twice: with the values held, then with the values stretched in step.
+
+    The first mixes well where the data pin the values down, and the second where they do not.
+    `fitted` is Σ_j b_ij x_j, and is returned for the new values.
+    """
+    assert state.slab is not None
+    assert state.rescale is not None
+    if not learned(scales):
+        return state, fitted
+    keys, dtype, wide = splitmix.split(key), fitted.dtype, state.slab.position.dtype
+
+    def sizes(position: Array) -> Float[Array, " term"]:
+        values = constrain(scales, position)[0]
+        return jnp.stack([values[name] for name in NAMES if name in values])
+
+    own = own_moments(state)
+    held = update_walker(keys[0], state.slab, log_prior(scales, state, own), progress, steps=_STEPS)
+    before, middle = sizes(state.slab.position), sizes(held.position)
+
+    # The log likelihood is quadratic in the stretch of each term.
+    root, present, shared = current_root(data, state), state.edge != 0, state.shared
+    terms = [] if shared is None else [present * x for x in sharing.by_cell(shared, len(root))]
+    fits = [predict(to_matrix(schedule, term), root) for term in terms]
+    fits.insert(0, fitted - sum(fits))
+    weight, residual = data.active / state.precision / 2, state.precision[..., None] * root - fitted
+    sums = totals([weight[..., None] * a * b for k, a in enumerate(fits) for b in (*fits[k:], residual)])
+    products = sums[_places(len(fits))]
+    information, score = products[:, :-1], products[:, -1]
+
+    def log_posterior(position: Array) -> Array:
+        stretch = sizes(position) / middle
+        likelihood = ((stretch - 1) * (score - (information * (stretch - 1)).sum(1) / 2)).sum()
+        # The priors of μ and ν keep their shape, so stretching with them leaves those densities alone.
+        values, density = constrain(scales, position)
+        return density + slab.log_prob(slab.slabs(values, wide)[0], own, stretch[0]) + likelihood
+
+    start = state.rescale._replace(position=held.position)
+    moved = update_walker(keys[1], start, log_posterior, progress, steps=_STEPS, climb=False)
+    after = sizes(moved.position)
+    stretch = (after / middle).astype(dtype)
+    coef = stretch[0] * state.coef + sum((stretch[k] - stretch[0]) * x for k, x in enumerate(terms, 1))
+    if shared is not None:
+        # A shared term that no cell uses keeps its place in its prior through both updates.
+        kind = jnp.minimum(jnp.arange(shared.shape[1]), 1)[:, None] + 1
+        idle = (after / before).astype(dtype)
+        shared *= jnp.where(sharing.in_use(present, shared.shape[1]), stretch[kind], idle[kind])
+    slab_walker = held._replace(position=moved.position)
+    state = state._replace(coef=coef, shared=shared, slab=slab_walker, rescale=moved)
+    return state, sum((stretch[k] * fit for k, fit in enumerate(fits)), jnp.zeros((), dtype))

@@ -1,0 +1,54 @@
+"""The terms of an edge's value that cells share: μ, common to all, and ν, common to a period's regions.
+
+Only a grid with both axes has ν. Without it, an edge whose sign turns with the season would have to
+be absent for half of the year, and a chain would stick with either half. The terms lie along one
+axis, μ first.
+"""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from jggm._core.partial_correlation import slab
+
+
+def _by_period(values: Array, terms: int) -> Array:
+    """From (..., cell, 1, lane) to (..., region, period, lane). Without ν, all is one period."""
+    return values.reshape(*values.shape[:-3], -1, max(1, terms - 1), values.shape[-1])
+
+
+def by_cell(shared: Float[Array, "*round term lane"], cells: int) -> list[Float[Array, "*round cell 1 lane"]]:
+    """Each cell's μ and, if there is one, its ν."""
+    terms = [shared[..., :1, :], shared[..., 1:, :]]
+    return [jnp.tile(x, (cells // x.shape[-2], 1))[..., None, :] for x in terms if x.size]
+
+
+def centre(shared: Float[Array, "*round term lane"] | None, cells: int) -> Float[Array, "*round cell 1 lane"]:
+    return sum([] if shared is None else by_cell(shared, cells), jnp.zeros((), jnp.float32))
+
+
+def in_use(present: Bool[Array, "round cell 1 lane"], terms: int) -> Bool[Array, "round term lane"]:
+    """Whether any cell that has the edge takes each term."""
+    periods = _by_period(present, terms).any(1)
+    return jnp.concatenate([periods.any(1, keepdims=True), periods], axis=1)[:, :terms]
+
+
+def draw_shared(
+    random: tuple[Float[Array, "term lane"], Float[Array, "term lane"]],
+    common: slab.Slab,
+    period_variance: Float[Array, ""],
+    score: Float[Array, "cell 1 lane"],
+    information: Float[Array, "cell 1 lane"],
+) -> Float[Array, "term lane"]:
+    """Draw μ with ν integrated out, and then ν.
+
+    Each cell's likelihood of its centre x = μ + ν is exp(score × x − information × x²/2).
+    """
+    uniform, normal = random
+    terms = len(normal)
+    score, information = (_by_period(x, terms).sum(0) for x in (score, information))
+    shrink = 1 / (1 + information * period_variance)
+    pooled = (shrink * score).sum(0), (shrink * information).sum(0)
+    mu = slab.draw_value(normal[0], common, slab.draw_part(uniform[0], slab.weigh(common, *pooled)), *pooled)
+    variance = shrink * period_variance
+    nu = variance * (score - information * mu) + jnp.sqrt(variance) * normal[1:]
+    return jnp.concatenate([mu[None], nu])

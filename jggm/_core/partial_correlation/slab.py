@@ -1,0 +1,143 @@
+"""The slab of the default model: two narrow normals on either side of zero, and a rare wide one.
+
+A single normal is densest at zero, so it lets a crowd of negligible values pass for edges, and the
+edge probabilities then run too high. The two narrow parts keep an edge's value away from zero. The
+wide part keeps an edge much stronger than the rest from being shrunk to their size.
+
+A value's `part` is −1 or +1 for the narrow parts, `WIDE` for the wide one, and 0 for no value.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import DTypeLike
+from jaxtyping import Array, Float, Int8
+
+from jggm._core.pairs.shaping import totals
+
+# In units of the slab's scale, the root mean square of the narrow parts: how far those lie from
+# zero, and the deviation of the wide part.
+SEPARATION = 0.95
+WIDTH = 4.0
+WIDE_SHARE = 0.03
+WIDE = 2
+
+
+class Slab(NamedTuple):
+    """Narrow parts N(±offset, variance) and a wide part N(0, wide_variance)."""
+
+    offset: Float[Array, ""]
+    variance: Float[Array, ""]
+    wide_variance: Float[Array, ""]
+
+
+class Weights(NamedTuple):
+    """The posterior weights of the parts, summed in the order +1, −1, wide, over exp(`log_unit`)."""
+
+    positive: Float[Array, "*shape"]
+    narrow: Float[Array, "*shape"]
+    total: Float[Array, "*shape"]
+    log_unit: Float[Array, "*shape"]
+
+
+class Moments(NamedTuple):
+    """Sufficient statistics of values in the narrow parts, and in the wide one."""
+
+    narrow_count: Float[Array, ""]
+    squares: Float[Array, ""]
+    signed: Float[Array, ""]
+    wide_count: Float[Array, ""]
+    wide_squares: Float[Array, ""]
+
+
+def slabs(values: dict[str, Array], dtype: DTypeLike) -> tuple[Slab, Slab]:
+    """The distributions of a cell's own term of a value, and of μ, which all cells share.
+
+    The narrow parts of the first close up as the shared terms come to dominate: it is then a small
+    difference between cells, which has no reason to avoid zero.
+    """
+
+    def slab(scale: Array, apart: Array | float) -> Slab:
+        return Slab(scale * apart, scale**2 * (1 - apart**2), (WIDTH * scale) ** 2)
+
+    own, shared, period = (
+        jnp.asarray(values.get(name, 0), dtype) for name in ("slab", "shared_slab", "period_slab")
+    )
+    return slab(own, SEPARATION * own / jnp.sqrt(own**2 + shared**2 + period**2)), slab(shared, SEPARATION)
+
+
+def weigh(slab: Slab, score: Float[Array, "*shape"], information: Float[Array, "*shape"]) -> Weights:
+    """Integrate the likelihood exp(score × x − information × x²/2) over each part."""
+    narrow, wide = lax.rsqrt(1 + information * slab.variance), lax.rsqrt(1 + information * slab.wide_variance)
+    tilt = narrow**2 * score * slab.offset
+    log_near = narrow**2 * (slab.variance * score**2 - information * slab.offset**2) / 2 + abs(tilt)
+    log_wide = wide**2 * slab.wide_variance * score**2 / 2
+    lesser = jnp.exp(-abs(log_near - log_wide).astype(jnp.float32))
+    near = (1 - WIDE_SHARE) / 2 * narrow * jnp.where(log_near > log_wide, 1, lesser)
+    far = near * jnp.exp(-2 * abs(tilt).astype(jnp.float32))
+    total = near + far + WIDE_SHARE * wide * jnp.where(log_near > log_wide, lesser, 1)
+    return Weights(jnp.where(tilt > 0, near, far), near + far, total, jnp.maximum(log_near, log_wide))
+
+
+def log_bayes_factor(weights: Weights) -> Float[Array, "*shape"]:
+    return weights.log_unit + jnp.log(weights.total.astype(jnp.float32))
+
+
+def draw_part(uniform: Float[Array, "*shape"], weights: Weights) -> Int8[Array, "*shape"]:
+    level = uniform * weights.total
+    return jnp.where(level < weights.positive, 1, jnp.where(level < weights.narrow, -1, WIDE)).astype(
+        jnp.int8
+    )
+
+
+def normal_of(
+    slab: Slab, part: Int8[Array, "*shape"]
+) -> tuple[Float[Array, "*shape"], Float[Array, "*shape"]]:
+    """A part's mean and variance."""
+    return jnp.where(part == WIDE, 0, part * slab.offset), jnp.where(
+        part == WIDE, slab.wide_variance, slab.variance
+    )
+
+
+def draw_value(
+    normal: Array, slab: Slab, part: Array, score: Array, information: Array
+) -> Float[Array, "*shape"]:
+    """Draw the value given its part and the likelihood."""
+    mean, variance = normal_of(slab, part)
+    shrink = 1 / (1 + information * variance)
+    return shrink * (mean + variance * score) + jnp.sqrt(shrink * variance) * normal
+
+
+def log_mixture(slab: Slab, value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The slab's log density. The wide part has the heaviest tails, so it is factored out."""
+    log_wide = -(value**2) / slab.wide_variance / 2
+    narrow = sum(
+        jnp.exp(-((value - m) ** 2) / slab.variance / 2 - log_wide) for m in (slab.offset, -slab.offset)
+    )
+    total = (1 - WIDE_SHARE) / 2 * narrow * lax.rsqrt(slab.variance) + WIDE_SHARE * lax.rsqrt(
+        slab.wide_variance
+    )
+    return log_wide + jnp.log(total / (2 * jnp.pi) ** 0.5)
+
+
+def moments(value: Float[Array, "*shape"], part: Int8[Array, "*shape"]) -> Moments:
+    narrow, wide = abs(part) == 1, part == WIDE
+    return Moments(*totals([narrow, narrow * value**2, narrow * part * value, wide, wide * value**2]))
+
+
+def log_prob(slab: Slab, values: Moments, stretch: Array | float = 1.0) -> Float[Array, ""]:
+    """The log density of the parts and of the values times `stretch`, with its Jacobian."""
+
+    def normal(share: float, count: Array, distance: Array, variance: Array) -> Array:
+        return count * jnp.log(share * stretch / jnp.sqrt(2 * jnp.pi * variance)) - distance / variance / 2
+
+    distance = (
+        stretch**2 * values.squares
+        - 2 * stretch * slab.offset * values.signed
+        + values.narrow_count * slab.offset**2
+    )
+    narrow = normal((1 - WIDE_SHARE) / 2, values.narrow_count, distance, slab.variance)
+    return narrow + normal(
+        WIDE_SHARE, values.wide_count, stretch**2 * values.wide_squares, slab.wide_variance
+    )

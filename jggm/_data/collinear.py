@@ -1,0 +1,136 @@
+"""Find columns that are copies or linear combinations of others."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jggm._data.cells import Cell
+from jggm._data.dataset import Dataset
+from jggm._errors import InputError
+from jggm._messages import count, listing, option, quote
+
+# A residual this small, next to the column's own deviation, is the rounding of a file with six digits.
+TOLERANCE = 1e-5
+# Spare degrees of freedom before a relation is mentioned, and before it cannot be chance even in
+# ranks or counts.
+TELLING, CERTAIN = 4, 15
+# A relation among more columns than this is no slip: quantile normalisation gives every row one sum.
+FEW = 20
+
+# Columns, the dependent one last, and the weights under which they sum to zero.
+Relation = tuple[Int[np.ndarray, " term"], Float[np.ndarray, " term"]]
+
+
+def check_collinear(cells: Sequence[Cell], data: Dataset) -> list[str]:
+    """Refuse a relation that surely holds throughout. Give a note for one that is local or may be chance."""
+    filled = [c for c, cell in enumerate(cells) if cell.active.any()]
+    relations = _relations([cells[c] for c in filled])
+    if relations:
+        found = listing([_describe(columns, data) for columns, _ in relations], quoted=False, separator="; ")
+        remedy = f"Leave out {listing([data.variables[columns[-1]] for columns, _ in relations])}"
+        if len(relations[0][0]) > FEW:
+            return [
+                f"The variables are linearly dependent, as after normalising each sample: {found}. This "
+                f"inflates partial correlations in cells with more samples than variables. "
+                f"{remedy} to avoid it."
+            ]
+        if max(spare for _, spare in relations) >= CERTAIN:
+            raise InputError(
+                f"Some variables are linearly dependent: {found}. Their partial correlations do not exist. "
+                f"{remedy} with {option('exclude')}."
+            )
+        return [
+            f"Some variables are linearly dependent: {found}. {remedy}, unless so few samples explain it."
+        ]
+    local = [
+        f"in {data.cell_name(c)}, {_describe(relations[0][0], data)}"
+        for c in (filled if len(filled) > 1 else ())
+        if (relations := _relations([cells[c]]))
+    ]
+    if local:
+        found = listing(local, quoted=False, separator="; ")
+        return [f"Variables are linearly dependent within {count(len(local), 'cell')}: {found}."]
+    return []
+
+
+def _describe(columns: np.ndarray, data: Dataset) -> str:
+    *others, last = (data.variables[j] for j in columns)
+    verb = "duplicates" if len(others) == 1 else "is a linear combination of"
+    return f"{quote(last)} {verb} {listing(others)}"
+
+
+def _relations(cells: Sequence[Cell]) -> list[tuple[np.ndarray, int]]:
+    """The columns of each relation that holds in all these cells, and its spare degrees of freedom."""
+    if sum(cell.df for cell in cells) <= TELLING:
+        return []
+    roots = [cell.root for cell in cells]
+    df = np.array([(cell.df - cell.missing.sum(axis=0)) * cell.active for cell in cells])
+    found = _confirmed(_copies(np.vstack(roots)), roots, df)
+    if found:
+        return found
+    roots = [_complete_rows(cell) for cell in cells]
+    df = np.array([max(cell.df - cell.missing.any(axis=1).sum(), 0) * cell.active for cell in cells])
+    if df.max(axis=1).sum() < df.any(axis=0).sum():
+        return []
+    return _confirmed(_combination(np.vstack(roots)), roots, df)
+
+
+def _confirmed(
+    relations: Sequence[Relation], roots: Sequence[np.ndarray], df: Int[np.ndarray, "cell node"]
+) -> list[tuple[np.ndarray, int]]:
+    found = []
+    for columns, weights in relations:
+        spare = int(df[:, columns[-1]].sum()) - (len(columns) - 1)
+        # Each cell on its own scale: one with large values must not speak for the rest.
+        terms = (root[:, columns] * weights for root in roots)
+        if spare >= TELLING and all(
+            np.linalg.norm(term.sum(axis=1)) <= 10 * TOLERANCE * np.linalg.norm(term) for term in terms
+        ):
+            found.append((columns, spare))
+    return found
+
+
+def _complete_rows(cell: Cell) -> Float[np.ndarray, "row node"]:
+    """Starting values break a relation, so look at the complete rows, with their own design projected out."""
+    complete = ~cell.missing.any(axis=1)
+    if complete.all():
+        return cell.root
+    root = cell.root[complete]
+    u, s, _ = np.linalg.svd(cell.basis[complete], full_matrices=False)
+    u = u[:, s > 1e-9]
+    root = root - u @ (u.T @ root)
+    return root * (np.linalg.norm(root, axis=0) > 1e-10 * np.linalg.norm(cell.root, axis=0))
+
+
+def _unit_columns(root: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    norms = np.linalg.norm(root, axis=0)
+    columns = np.flatnonzero(norms)
+    return root[:, columns] / norms[columns], columns, norms[columns]
+
+
+def _copies(root: Float[np.ndarray, "row node"]) -> list[Relation]:
+    """Proportional columns. Sorted along any direction they are neighbours, which spares p² pairs."""
+    unit, columns, norms = _unit_columns(root)
+    along = np.random.default_rng(0).standard_normal(len(unit)) @ unit
+    order = np.argsort(np.abs(along))
+    found = []
+    for k in np.flatnonzero(np.diff(np.abs(along[order])) < 5 * TOLERANCE):
+        pair = np.sort(order[k : k + 2])
+        signs = np.array([1, -np.sign(along[pair].prod())])
+        if np.linalg.norm(unit[:, pair] @ signs) < TOLERANCE:
+            found.append((columns[pair], signs / norms[pair]))
+    return sorted(found, key=lambda relation: relation[0][-1])
+
+
+def _combination(root: Float[np.ndarray, "row node"]) -> list[Relation]:
+    """The first column that those before it explain."""
+    unit, columns, norms = _unit_columns(root)
+    r = np.asarray(np.linalg.qr(unit, mode="r"))
+    small = np.flatnonzero(np.abs(np.diag(r)) < TOLERANCE)
+    if not len(small):
+        return []
+    j = small[0]
+    weights = np.append(np.linalg.solve(r[:j, :j], r[:j, j]), -1.0)
+    terms = np.flatnonzero(np.abs(weights) > TOLERANCE)
+    return [(columns[terms], weights[terms] / norms[terms])]

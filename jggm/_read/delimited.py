@@ -1,0 +1,119 @@
+"""Bytes of a text file to records: its encoding, its delimiter, its fields."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from jggm._errors import InputError
+from jggm._messages import option, quote
+from jggm._read.header import Record
+
+# UTF-32 comes first because its little-endian mark starts like that of UTF-16.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# In order of preference: a comma may also be a decimal mark.
+DELIMITERS = "\t;,|"
+
+
+def read_records(
+    data: bytes, name: str, encoding: str | None, notes: list[str]
+) -> tuple[Iterator[Record], str]:
+    """The records that are not blank, each with its line, and the delimiter."""
+    encoding = _encoding(data, name, encoding, notes)
+
+    def lines() -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(data), encoding, newline=None)
+
+    delimiter = _delimiter(lines())
+    return _records(lines(), delimiter, name), delimiter
+
+
+def _encoding(data: bytes, name: str, stated: str | None, notes: list[str]) -> str:
+    encoding = next((found for mark, found in MARKS.items() if data.startswith(mark)), stated)
+    if not data.startswith(tuple(MARKS)) and (wide := re.fullmatch(r"(?i)utf[-_]?(16|32)", stated or "")):
+        encoding = f"utf-{wide[1]}-le"  # Without a mark, the byte order of Windows.
+    start = data[:4096]
+    if encoding is None and start.count(0) > len(start) / 4:
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if min(even, odd) < max(even, odd) / 10:
+            encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
+        raise InputError(
+            f"{name} is not a text table, an .xlsx workbook or a Parquet file. Export it as CSV."
+        )
+    try:
+        data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"Unknown encoding {quote(encoding)}. Examples are utf-8, cp1252 and gbk.") from None
+    except UnicodeError as error:
+        at = getattr(error, "start", 0)
+    else:
+        return encoding or "utf-8"
+
+    line = max(data.count(b"\n", 0, at), data.count(b"\r", 0, at)) + 1
+    # Western text has its accents one or two at a time, and they do not happen to form UTF-8.
+    western = data.decode("utf-8", "ignore").isascii() and not re.search(
+        rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data
+    )
+    if encoding or not western:
+        raise InputError(
+            f"Line {line} of {name} is not valid {encoding or 'UTF-8'} (byte 0x{data[at]:02x}). Save it "
+            f"as UTF-8, or state its encoding with {option('encoding')}, such as cp1251 or shift_jis."
+        )
+    before = re.split(rb"[\t;,|\r\n]", data[max(0, at - 20) : at])[-1]
+    after = re.split(rb"[\t;,|\r\n]", data[at : at + 20])[0]
+    notes.append(
+        f"{name} is not UTF-8 and was read as Windows-1252, which gives "
+        f"{quote((before + after).decode('cp1252'))} in line {line}. "
+        f"If that is wrong, use {option('encoding')}."
+    )
+    return "cp1252"
+
+
+def _delimiter(lines: Iterator[str]) -> str:
+    """The delimiter that splits the most opening lines into equally many fields."""
+    head: list[str] = []
+    size = 0
+    for line in lines:
+        if line.strip() and not line.startswith(("!", "# ")):
+            head.append(re.sub(r'"[^"]*"', "q", line).strip(" \n"))
+            size += len(line)
+        if len(head) == 200 or (size > 1_000_000 and len(head) >= 10):
+            break
+
+    def agreeing(delimiter: str) -> int:
+        widths = Counter(
+            len(line.split()) - 1 if delimiter == " " else line.count(delimiter) for line in head
+        )
+        return max((number for width, number in widths.items() if width), default=0)
+
+    best = max(DELIMITERS, key=agreeing)
+    return " " if 2 * agreeing(best) < agreeing(" ") else best
+
+
+def _records(lines: Iterator[str], delimiter: str, name: str) -> Iterator[Record]:
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    unclosed = "Line {} of {} opens a quotation mark that is not closed. Close it or remove it."
+    line = 1
+    try:
+        for fields in reader:
+            # A quoted field may hold a line break, but not whole records.
+            if reader.line_num > line and any(
+                "\n" in field and field.count(delimiter) >= max(1, len(fields) - 1) for field in fields
+            ):
+                raise InputError(unclosed.format(line, name))
+            if "".join(fields).strip():
+                yield line, fields
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(unclosed.format(line, name)) from error

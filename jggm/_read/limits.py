@@ -1,0 +1,39 @@
+"""Sizes beyond which the input is more likely a mistake than a study."""
+
+from jggm._errors import InputError
+from jggm._messages import option
+
+MAX_VARIABLES = 20_000
+MAX_CELLS = 5_000
+MAX_TERMS = 1_000
+MAX_ENTRIES = 500_000_000
+
+
+def check_variables(number: int) -> None:
+    if number > MAX_VARIABLES:
+        raise InputError(
+            f"The data have {number:,} variables, and the limit is {MAX_VARIABLES:,}. Choose some with "
+            f"{option('variables')}. If the columns are samples, add a sample sheet: {option('samples')}."
+        )
+
+
+def check_cells(sizes: dict[str, int], so_far: bool = False) -> None:
+    """Refuse a grid with these numbers of labels along its sides."""
+    cells = 1
+    for size in sizes.values():
+        cells *= size
+    if cells > MAX_CELLS:
+        least = "at least " if so_far else ""
+        sides = " and ".join(f"{name!r} has {least}{size:,} distinct values" for name, size in sizes.items())
+        raise InputError(
+            f"Column {sides}, which makes {least}{cells:,} cells; the limit is {MAX_CELLS:,}. Group the "
+            f"values into fewer labels, or adjust for the column with {option('covariates')}."
+        )
+
+
+def check_entries(cells: int, rows: int, variables: int) -> None:
+    if cells * rows * variables > MAX_ENTRIES:
+        raise InputError(
+            f"{cells:,} cells of up to {rows:,} rows and {variables:,} variables would hold more than "
+            f"{MAX_ENTRIES:,} numbers. Use fewer cells or variables, or fewer rows with missing values."
+        )

@@ -1,0 +1,128 @@
+"""The one form that every source of data is brought to."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from jggm._errors import InputError
+from jggm._messages import SHOWN, listing, option, quote
+from jggm._read.limits import MAX_VARIABLES, check_variables
+
+# Fields of a text file or worksheet stay text until their column's role is known: `01` may be a
+# label or a number, and `NA` a region or a missing value.
+Column: TypeAlias = pd.Series | pa.ChunkedArray
+
+# What is left of a row index after a trip through pandas, readr or Parquet.
+UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that the user named."""
+
+    space: str | None = None
+    time: str | None = None
+    variables: tuple[str, ...] | None = None
+    exclude: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def others(self) -> tuple[str, ...]:
+        """The named columns that are not variables."""
+        return (*(name for name in (self.space, self.time) if name), *self.covariates, *self.exclude)
+
+    def check_width(self, columns: int) -> None:
+        """Refuse a table that is too wide, before its values are read or copied."""
+        candidates = columns - len(self.others)
+        if self.variables is None and candidates > MAX_VARIABLES + 100:  # Some may turn out to be text.
+            check_variables(candidates)
+
+
+@dataclass
+class Table:
+    """Named columns, and what a message needs to point at a row.
+
+    Attributes:
+        rows: What the user calls each row: its line in a file, its index label, or (group, position).
+        row_word: "line", "row" or "sample".
+        aside: Columns that can be asked for but are never variables by default, such as an index.
+        declared: Categorical columns in which even a category without rows is a group.
+        decimal: The decimal mark of numbers written as text. None where the file does not tell.
+    """
+
+    names: list[str]
+    columns: list[Column]
+    rows: pd.Index
+    row_word: str = "row"
+    aside: frozenset[str] = frozenset()
+    declared: frozenset[str] = frozenset()
+    decimal: str | None = "."
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def places(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            found.setdefault(name, []).append(place)
+        return found
+
+    def require(self, name: str) -> None:
+        if name not in self.places:
+            raise unknown("column", name, [known for known in self.names if known])
+
+    def column(self, name: str) -> Column:
+        self.require(name)
+        if len(self.places[name]) > 1:
+            raise InputError(
+                f"{len(self.places[name])} columns are called {quote(name)}. Give each its own name, "
+                f"or leave them out with {option('exclude')}."
+            )
+        return self.columns[self.places[name][0]]
+
+    def where(self, row: int) -> str:
+        """A row as messages name it, such as `line 12`."""
+        label = self.rows[row]
+        if isinstance(label, tuple):
+            return f"{self.row_word} {label[1]} of group {quote(label[0])}"
+        return f"{self.row_word} {quote(label) if isinstance(label, str) else label}"
+
+    def where_all(self, rows: np.ndarray) -> str:
+        """Several rows, with runs abbreviated, such as `lines 2-5, 9`."""
+        if len(rows) == 1:
+            return self.where(rows[0])
+        labels = self.rows[rows]
+        if labels.nlevels > 1:
+            return listing([self.where(row) for row in rows[:SHOWN]], quoted=False, total=len(rows))
+        if labels.dtype.kind not in "iu":
+            return f"{self.row_word}s {listing(labels)}"
+        numbers = labels.to_numpy()
+        starts = np.flatnonzero(np.r_[True, np.diff(numbers) != 1, True])[: SHOWN + 1]
+        runs = zip(numbers[starts[:-1]], numbers[starts[1:] - 1], strict=True)
+        shown = ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)
+        rest = len(rows) - starts[-1]
+        return f"{self.row_word}s {shown}" + (f" and {rest:,} more" if rest else "")
+
+
+def clean(name: Any) -> str:
+    """A name without what cannot be seen: padding, and the two ways to store an accent."""
+    text = str(name).encode(errors="backslashreplace").decode()  # A lone surrogate could not be stored.
+    return unicodedata.normalize("NFC", text).strip("\0\ufeff\u200b").strip()
+
+
+def take(column: Column, rows: np.ndarray) -> Column:
+    return column.iloc[rows] if isinstance(column, pd.Series) else column.take(rows)
+
+
+def unknown(kind: str, name: str, known: Sequence[str]) -> InputError:
+    folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1)
+    guess = f" Did you mean {quote(folded[close[0]])}?" if close else ""
+    return InputError(f"There is no {kind} {quote(name)}.{guess} The {kind}s are {listing(known)}.")

@@ -1,0 +1,1 @@
+"""The questions that a fit answers, each from its `Record`."""

@@ -1,0 +1,83 @@
+"""What the questions that span several graphs share: joint draws in blocks, and the cut of the list."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Int16
+
+from jggm._errors import InputError
+from jggm._results.answers.ranking import within_fdr
+from jggm._results.arguments import check_number
+from jggm._results.record import Record
+from jggm._runner.samples import SNAPSHOT_SCALE
+
+MIN_SNAPSHOTS = 8
+
+# Equally long arrays, one entry a claim. All have `pair`, `prob`, and `size` to break ties.
+Claims = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Block:
+    """Snapshots of some pairs in some cells, set to zero where a cell has no evidence on a pair."""
+
+    pair: Int[np.ndarray, " k"]
+    draws: Int16[np.ndarray, "draw cell k"]
+    evidence: Bool[np.ndarray, "cell k"]
+
+    @classmethod
+    def of(cls, record: Record, cells: Int[np.ndarray, " cell"], pair: Int[np.ndarray, " k"]) -> "Block":
+        evidence = record.evidence(cells, pair)
+        return cls(pair, record.snapshots[:, cells[:, None], pair] * evidence, evidence)
+
+    def part(self, cells: slice | np.ndarray) -> "Block":
+        return Block(self.pair, self.draws[:, cells], self.evidence[cells])
+
+    @property
+    def known(self) -> Bool[np.ndarray, " k"]:
+        return np.asarray(self.evidence.any(axis=0))
+
+    def mean(self) -> Float[np.ndarray, "draw k"]:
+        """The partial correlation, averaged over the cells with evidence."""
+        count = np.maximum(self.evidence.sum(axis=0), 1)
+        return self.draws.sum(axis=1, dtype=np.int64) / (count * SNAPSHOT_SCALE)
+
+    def present(self) -> Bool[np.ndarray, "draw k"]:
+        """Whether more than half of the cells with evidence have the edge."""
+        return 2 * np.count_nonzero(self.draws, axis=1) > self.evidence.sum(axis=0)
+
+
+def find_claims(
+    record: Record,
+    cells: Int[np.ndarray, " cell"],
+    examine: Callable[[Block], Claims],
+    fdr: float,
+    threshold: float,
+) -> Claims:
+    """Examine every pair, and keep the longest list of the best claims that stays within `fdr`.
+
+    Without `threshold`, a list of certain claims would be padded with hopeless ones to use up `fdr`.
+    """
+    check_number("fdr", fdr, 0, 1, 0.1)
+    check_number("threshold", threshold, 0, 1, 0.5)
+    snapshots = record.snapshots
+    if len(snapshots) < MIN_SNAPSHOTS:
+        raise InputError(
+            f"The fit holds {len(snapshots)} joint draws of the graphs, too few to compare them. "
+            "Fit again with more draws."
+        )
+    found = []
+    for span in record.blocks(record.pairs, len(cells)):
+        # In a large sparse problem most pairs are never drawn as edges.
+        drawn = span.start + np.flatnonzero(snapshots[:, cells, span].any(axis=(0, 1)))
+        claims = examine(Block.of(record, cells, drawn))
+        likely = claims["prob"] >= threshold
+        found.append({name: values[likely] for name, values in claims.items()})
+    claims = join(found)
+    kept = within_fdr(claims["prob"], claims["size"], fdr)
+    return {name: values[kept] for name, values in claims.items()}
+
+
+def join(parts: list[Claims]) -> Claims:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

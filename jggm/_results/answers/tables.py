@@ -1,0 +1,40 @@
+"""The table of selected edges, with their errors and intervals."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jggm._results.arguments import check_number
+from jggm._results.diagnostics import prob_mcse
+from jggm._results.record import Record
+from jggm._runner.samples import SNAPSHOT_SCALE
+
+
+def central_interval(draws: Float[np.ndarray, "draw k"], level: float) -> Float[np.ndarray, "2 k"]:
+    if len(draws) < 2:
+        return np.full((2, draws.shape[1]), np.nan)
+    # The Weibull positions keep the stated coverage when there are only a few dozen draws.
+    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+
+
+def edge_table(record: Record, entries: Int[np.ndarray, " edge"], interval: float = 0.95) -> pd.DataFrame:
+    check_number("interval", interval, 0, 1, 0.95)
+    cell, pair = np.divmod(entries, record.pairs)
+    bounds, mcse = np.empty((2, len(entries))), np.empty(len(entries))
+    for block in record.blocks(len(entries), 1):
+        draws = record.snapshots[:, cell[block], pair[block]] / SNAPSHOT_SCALE
+        bounds[:, block] = central_interval(draws, interval)
+        mcse[block] = prob_mcse(record, (cell[block], pair[block]))
+    return pd.DataFrame(
+        {
+            **record.cell_columns(cell),
+            **record.pair_columns(pair),
+            "prob": record.prob[cell, pair],
+            "partial_corr": record.samples.partial_corr[cell, pair],
+            "partial_corr_sd": record.samples.partial_corr_sd[cell, pair],
+            "partial_corr_lower": bounds[0],
+            "partial_corr_upper": bounds[1],
+            "prob_mcse": mcse,
+            "n_samples": record.dataset.n[cell],
+        }
+    )

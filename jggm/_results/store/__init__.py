@@ -1,0 +1,1 @@
+"""A fit in other forms: its own file, ArviZ, CSV and GraphML."""

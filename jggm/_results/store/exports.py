@@ -1,0 +1,85 @@
+"""Selected edges for other programs: CSV, NetworkX and GraphML."""
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jggm._atomic import PathLike, replacing
+from jggm._results.answers.selection import Selection
+from jggm._results.answers.tables import edge_table
+from jggm._results.cells import Cells, find_cell, find_cells
+from jggm._results.record import Record, label_texts
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+# What a spreadsheet would run as a formula. A plain signed number is not among it.
+FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a table so that a spreadsheet shows its text as text."""
+    safe = table.rename(columns=_inert)
+    texts = list(safe.columns)
+    for name in safe.columns:
+        if pd.api.types.is_string_dtype(safe[name].dtype):
+            values = safe[name].unique()
+            safe[name] = safe[name].map({value: _inert(value) for value in values})
+            texts += map(str, values)
+    with replacing(path) as scratch:
+        # Excel reads UTF-8 only after a byte-order mark, which other readers are spared where they can be.
+        safe.to_csv(scratch, index=False, encoding="utf-8" if "".join(texts).isascii() else "utf-8-sig")
+
+
+def _inert(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
+
+
+def to_networkx(selection: Selection, cell: Cells | None) -> "nx.Graph":
+    return _graph(selection, np.array([find_cell(selection.record, cell)]))
+
+
+def write_graphml(selection: Selection, path: PathLike, cells: Cells | None) -> None:
+    import networkx as nx
+
+    graph = _graph(selection, find_cells(selection.record, cells))
+    text = "\n".join(nx.generate_graphml(graph))
+    # NetworkX writes control characters as they are, and no XML reader takes them.
+    text = NOT_IN_XML.sub(lambda found: repr(found[0])[1:-1], text)
+    with replacing(path) as scratch:
+        scratch.write_text(f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n', encoding="utf-8")
+
+
+def _graph(selection: Selection, cells: np.ndarray) -> "nx.Graph":
+    """One cell's graph, or for several a multigraph whose edges carry their cell's labels."""
+    import networkx as nx
+
+    record, entries = selection.record, selection.entries
+    entries = entries[np.isin(entries // record.pairs, cells)]
+    table = edge_table(record, entries).assign(**_plain_labels(record, entries // record.pairs))
+    if "weight" not in table:
+        # Layouts and community detection read `weight`, and need it positive.
+        table["weight"] = table["partial_corr"].abs()
+    graph = nx.Graph() if len(cells) == 1 else nx.MultiGraph()
+    graph.graph["selection"] = str(selection.rule)
+    graph.add_nodes_from((name, {"label": name}) for name in record.dataset.variables)
+    rows = table.drop(columns=["node", "neighbor"]).to_dict("records")
+    # GraphML takes the keys of a multigraph as edge identifiers, which must be unique in the file.
+    keys = [range(len(rows))] if graph.is_multigraph() else []
+    graph.add_edges_from(zip(table["node"], table["neighbor"], *keys, rows, strict=True))
+    return graph
+
+
+def _plain_labels(record: Record, cells: np.ndarray) -> dict[str, np.ndarray]:
+    """Dates as text, since GraphML has no type for them."""
+    columns = record.cell_columns(cells)
+    return {
+        axis.name: np.array(label_texts(axis), dtype=object)[
+            pd.Index(axis.labels).get_indexer(columns[axis.name])
+        ]
+        for axis in record.axes
+        if axis.labels.dtype.kind == "M"
+    }

@@ -1,0 +1,161 @@
+"""The file format of a fit: netCDF-4, with no pickle.
+
+It has two groups. `posterior` holds the kept draws as ArviZ expects them. `jggm` holds the running
+sums, the snapshots and the data's Gram roots, with pairs packed, and in its attribute `description` the
+labels, notes and settings as JSON. A change to any of this needs a new version, and a step in
+`migrations`. Version 1 lacks the settings `model_values` and `prior_values`.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jggm._atomic import PathLike, replacing
+from jggm._data.dataset import Axis, Dataset
+from jggm._errors import InputError
+from jggm._results.record import Record
+from jggm._results.store.inference_data import posterior
+from jggm._runner.samples import EdgeDraws, Samples
+
+FORMAT, VERSION = "jggm fit", 2
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+DATA_ARRAYS = {
+    "n": ("cell",),
+    "df": ("cell",),
+    "root": ("cell", "row", "node"),
+    "sd": ("cell", "node"),
+    "active": ("cell", "node"),
+    "missing": ("cell", "row", "node"),
+    "basis": ("cell", "row", "design"),
+}
+SAMPLE_ARRAYS = {
+    "edge_prob": ("chain", "cell", "pair"),
+    "partial_corr": ("cell", "pair"),
+    "partial_corr_sd": ("cell", "pair"),
+    "snapshots": ("chain", "snapshot", "cell", "pair"),
+}
+
+
+def write(record: Record, path: PathLike) -> None:
+    header = xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION})
+    with replacing(path) as scratch:
+        header.to_netcdf(scratch, engine="h5netcdf")
+        for name, group in {"posterior": posterior(record), "jggm": _packed(record)}.items():
+            group.to_netcdf(scratch, mode="a", group=name, engine="h5netcdf", encoding=_encoding(group))
+
+
+def _encoding(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
+    # Checksums make damage an error. Only integers, which are mostly zero, repay the time to compress.
+    return {
+        name: {"fletcher32": True} | ({} if array.dtype.kind == "f" else {"zlib": True, "complevel": 1})
+        for name, array in group.data_vars.items()
+        if array.size
+    }
+
+
+def _packed(record: Record) -> xr.Dataset:
+    dataset, samples = record.dataset, record.samples
+    arrays = {name: (dims, getattr(dataset, name)) for name, dims in DATA_ARRAYS.items()}
+    arrays |= {name: (dims, getattr(samples, name)) for name, dims in SAMPLE_ARRAYS.items()}
+    if samples.edge_draws:
+        arrays["kept_pairs"] = (("kept",), samples.edge_draws.pairs)
+    description = {
+        "variables": dataset.variables,
+        "space": _describe_axis(dataset.space),
+        "time": _describe_axis(dataset.time),
+        "notes": dataset.notes,
+        "scalars": list(samples.scalars),
+        "fixed": {name: float(value) for name, value in samples.fixed.items()},
+        "warmup": int(samples.warmup),
+        "sweeps": int(samples.sweeps),
+        "interrupted": bool(samples.interrupted),
+        "settings": record.settings,
+    }
+    present = {name: array for name, array in arrays.items() if array[1] is not None}
+    return xr.Dataset(present, attrs={"description": json.dumps(description, default=np.generic.item)})
+
+
+def _describe_axis(axis: Axis | None) -> dict[str, Any] | None:
+    if axis is None:
+        return None
+    labels = axis.labels.astype(str) if axis.labels.dtype.kind == "M" else axis.labels
+    positions = None if axis.positions is None else axis.positions.tolist()
+    return {
+        "name": axis.name,
+        "labels": labels.tolist(),
+        "dtype": axis.labels.dtype.str,
+        "positions": positions,
+    }
+
+
+def _restore_axis(entry: dict[str, Any] | None) -> Axis | None:
+    if entry is None:
+        return None
+    positions = None if entry["positions"] is None else np.array(entry["positions"], dtype=float)
+    return Axis(entry["name"], np.array(entry["labels"], dtype=entry["dtype"]), positions)
+
+
+def read(path: PathLike) -> Record:
+    file = Path(path).expanduser()
+    foreign = f"{path} is not a fit saved by jggm. Give a file written by fit.save, or the command's fit.nc."
+    try:
+        with file.open("rb") as stream:
+            start = stream.read(len(HDF5_SIGNATURE))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a saved fit.") from error
+    if not HDF5_SIGNATURE.startswith(start):
+        raise InputError(foreign)
+    try:
+        with xr.open_dataset(file, engine="h5netcdf", phony_dims="sort", decode_cf=False) as header:
+            name, version = header.attrs.get("format"), header.attrs.get("format_version", 0)
+        if str(name) != FORMAT:
+            raise InputError(foreign)
+        if version > VERSION:
+            raise InputError(
+                f"{path} was saved by a newer jggm: it has format version {version}, and this release "
+                f"reads up to {VERSION}. Upgrade jggm to open it."
+            )
+        draws, packed = (xr.load_dataset(file, engine="h5netcdf", group=g) for g in ("posterior", "jggm"))
+        return _restore(draws, packed)
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is cut short or damaged. Copy it again, or repeat the fit.") from error
+
+
+def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
+    about = json.loads(packed.attrs["description"])
+    arrays: dict[Any, Any] = {name: array.to_numpy() for name, array in packed.data_vars.items()}
+    dataset = Dataset(
+        variables=tuple(about["variables"]),
+        space=_restore_axis(about["space"]),
+        time=_restore_axis(about["time"]),
+        notes=tuple(about["notes"]),
+        **{name: arrays[name] for name in DATA_ARRAYS if name in arrays},
+    )
+
+    def by_cell(name: str, *rest: int) -> np.ndarray:
+        return draws[name].to_numpy().reshape(*draws[name].shape[:2], len(dataset.n), *rest)
+
+    kept = None
+    if "kept_pairs" in arrays:
+        count = len(arrays["kept_pairs"])
+        kept = EdgeDraws(
+            arrays["kept_pairs"],
+            by_cell("edge", count),
+            by_cell("partial_corr", count),
+            by_cell("coef", count, 2),
+        )
+    samples = Samples(
+        scalars={name: draws[name].to_numpy() for name in about["scalars"]},
+        edge_count=by_cell("edge_count"),
+        noise_sd=by_cell("noise_sd", len(dataset.variables)),
+        edge_draws=kept,
+        **{name: about[name] for name in ("fixed", "warmup", "sweeps", "interrupted")},
+        **{name: arrays[name] for name in SAMPLE_ARRAYS},
+    )
+    return Record(dataset, samples, about["settings"])

@@ -1,0 +1,1 @@
+"""The models and priors that users construct, checked and bound to kernels."""

@@ -1,0 +1,137 @@
+"""The models that users choose from: a likelihood with its slab."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import jax.numpy as jnp
+import numpyro.distributions as dist
+
+from jggm._choice import check_choice
+from jggm._core.hyper import Hypers, as_hyper
+from jggm._core.neighborhood.kernel import NeighborhoodKernel
+from jggm._core.pairs.schedule import Schedule
+from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
+from jggm._core.state import lay_out
+from jggm._core.stats import GramStats
+from jggm._errors import InputError
+from jggm._spec.settings import Hyper, check_hyper, check_number, describe
+
+
+@dataclass(frozen=True, repr=False)
+class PartialCorrelation:
+    """The default model: each pair's partial correlation is exactly zero, or comes from a slab.
+
+    Where an edge is present, its value is the sum of terms that cells share and the cell's own term.
+    For each scale, a number fixes it, a NumPyro distribution is its prior, and None learns it under a
+    log-normal prior.
+
+    Args:
+        slab: The scale of a cell's own term, τ, in units of partial correlation.
+        shared_slab: That of the term common to all cells, τ_b. With 0, no values are shared.
+        period_slab: That of the term common to the regions of a period, τ_t, on a grid with both
+            axes. 0 leaves the term out.
+    """
+
+    slab: Hyper = None
+    shared_slab: Hyper = None
+    period_slab: Hyper = None
+
+    __repr__ = describe
+
+    def __post_init__(self) -> None:
+        check_hyper("slab", self.slab, 0)
+        check_hyper("shared_slab", self.shared_slab, 0, closed=True)
+        check_hyper("period_slab", self.period_slab, 0, closed=True)
+
+    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> PartialCorrelationKernel:
+        check_sampler(self, sampler)
+        scales: Hypers = {"slab": as_hyper(self.slab, dist.LogNormal(math.log(0.15), 0.7))}
+        # An edge of one cell alone cannot tell its terms apart. Under one prior for all scales, graphs
+        # with little in common would leave two modes, with the own and the shared scale exchanged.
+        default = dist.LogNormal(math.log(0.04), 1.0)
+        (regions, periods), terms = stats.df.shape, 0
+        if regions * periods > 1 and self.shared_slab != 0:
+            scales["shared_slab"], terms = as_hyper(self.shared_slab, default), 1
+            if min(regions, periods) > 1 and self.period_slab != 0:
+                scales["period_slab"], terms = as_hyper(self.period_slab, default), 1 + periods
+        for name in ("shared_slab", "period_slab"):
+            if name not in scales and getattr(self, name) not in (None, 0):
+                needs = (
+                    "two or more cells"
+                    if name == "shared_slab"
+                    else "space, time and a shared_slab that is not 0"
+                )
+                raise InputError(f"{name} has no effect without {needs}. Leave it out.")
+        return PartialCorrelationKernel(schedule, lay_out(stats, stats.scale, schedule), scales, terms)
+
+
+@dataclass(frozen=True, repr=False)
+class Neighborhood:
+    """The model of Lin, Wang, Yang and Zhao: a spike-and-slab regression for each node.
+
+    Args:
+        slab: Their l. The slab's deviation in node i's regression is l × sd(X_i), in each cell.
+        spike_ratio: Their δ, the spike's deviation over the slab's.
+        nu: ν of the noise variances' prior, IG(ν/2, λν/2). None takes their ν = 0 in a cell with
+            more degrees of freedom than variables, and ν = 1 elsewhere, where 0 is improper.
+        lam: λ, in the data's units squared. None takes each variable's variance.
+        rule: "symmetric" gives both regressions of a pair one indicator. "and" and "or" give them
+            one each, and count an edge where both are on, or either.
+        shrink_slab: Multiply l by n/p in a cell with fewer samples than variables, as in their
+            brain study. Degrees of freedom stand in for n.
+    """
+
+    slab: float = 0.1
+    spike_ratio: float = 0.1
+    _: KW_ONLY
+    nu: float | None = None
+    lam: float | None = None
+    rule: Literal["symmetric", "and", "or"] = "symmetric"
+    shrink_slab: bool = False
+
+    __repr__ = describe
+
+    def __post_init__(self) -> None:
+        check_number("slab", self.slab, 0)
+        check_number("spike_ratio", self.spike_ratio, 0, 1)
+        if self.nu is not None:
+            check_number("nu", self.nu, 0, closed=True)
+        if self.lam is not None:
+            check_number("lam", self.lam, 0)
+            if not self.nu:
+                raise InputError("lam has no effect where ν is 0. Give a positive nu with it.")
+        check_choice("rule", self.rule, ("symmetric", "and", "or"))
+        check_choice("shrink_slab", self.shrink_slab, (False, True))
+
+    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> NeighborhoodKernel:
+        check_sampler(self, sampler)
+        data = lay_out(stats, stats.sd, schedule)
+        dtype = data.root.dtype
+        slab = self.slab * data.unit
+        if self.shrink_slab:
+            slab *= jnp.clip(data.df, 1, schedule.nodes) / schedule.nodes
+        nu = (data.df <= schedule.nodes) if self.nu is None else self.nu
+        # A node without data keeps a proper prior, so that its unused variance stays finite.
+        nu = jnp.where(data.active, nu, 1).astype(dtype)
+        lam = 1 if self.lam is None else jnp.where(data.active, self.lam / data.unit**2, 1)
+        # No sum of squares is known to better than rounding, which keeps an exact fit finite at ν = 0.
+        rounding = jnp.finfo(dtype).eps ** 1.5 * data.df
+        return NeighborhoodKernel(
+            schedule,
+            data,
+            slab**-2,
+            jnp.asarray(self.spike_ratio, dtype),
+            nu,
+            nu * lam + rounding,
+            self.rule,
+            sampler,
+        )
+
+
+def check_sampler(model: PartialCorrelation | Neighborhood, sampler: str) -> None:
+    check_choice("sampler", sampler, ("pair", "cholesky"))
+    if sampler == "cholesky" and not isinstance(model, Neighborhood):
+        raise InputError(
+            "sampler='cholesky' is for the paper's model. Add model=jggm.Neighborhood(), or use 'pair'."
+        )

@@ -1,0 +1,222 @@
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import jggm
+from jggm._cli.main import main
+from jggm._results.store.inference_data import import_arviz
+from tests.results.fabricate import HOSTILE, grid_fit
+
+SHORT = ["--chains", "2", "--warmup", "100", "--draws", "200"]
+
+
+def run(*args):
+    try:
+        return main([str(arg) for arg in args])
+    except SystemExit as stop:
+        return stop.code
+
+
+def listing(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    """Two groups of four variables. The first two are joined in both, and no others."""
+    values = np.random.default_rng(0).normal(size=(300, 4))
+    values[:, 1] += values[:, 0]
+    path = tmp_path_factory.mktemp("data") / "table.csv"
+    pd.DataFrame(np.exp(values), columns=HOSTILE[:4]).assign(group=["a", "b"] * 150).to_csv(path, index=False)
+    return path
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    grid_fit(notes=tuple(f"Note {k}." for k in range(9))).save(path)
+    return path
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Stands in for the sampler, and records what it was asked."""
+    seen = []
+    monkeypatch.setattr(jggm, "fit", lambda table, **options: seen.append(options) or grid_fit())
+    return seen
+
+
+def test_fit_from_file_to_figures(table, tmp_path, capsys):
+    out = tmp_path / "new" / "result"
+    assert run("fit", table, "--space", "group", "--transform", "log", *SHORT, "--top", 1, "--out", out) == 0
+    figures = {"networks.png", "matrix.png", "edge.png"}
+    assert listing(out) == {"fit.nc", "edges.csv", "edges.graphml", "summary.txt"} | figures
+    edges = pd.read_csv(out / "edges.csv").sort_values("group")
+    assert edges[["group", "node", "neighbor"]].values.tolist() == [[g, "'=SUM(A1)", "<b>"] for g in "ab"]
+    np.testing.assert_allclose(edges["partial_corr"], 0.5**0.5, atol=0.12)
+    assert set(nx.read_graphml(out / "edges.graphml")) == set(HOSTILE[:4])
+    assert (out / "summary.txt").read_text(encoding="utf-8") in capsys.readouterr().out
+    az = import_arviz()
+    assert "edge_count[a]" in az.summary(az.from_netcdf(out / "fit.nc")).index
+
+
+def test_flags_reach_the_sampler(table, tmp_path, calls):
+    flags = ["--model", "paper", "--sampler", "cholesky", "--dtype", "float32", "--seed", 7, *SHORT]
+    flags += [
+        "--checkpoint",
+        tmp_path / "out" / "run.ckpt",
+        "--time",
+        "group",
+        "--figures",
+        "none",
+        "--quiet",
+    ]
+    assert run("fit", table, *flags, "--out", tmp_path / "out") == 0
+    expected = {
+        "sampler": "cholesky",
+        "dtype": "float32",
+        "seed": 7,
+        "chains": 2,
+        "warmup": 100,
+        "draws": 200,
+    }
+    assert (expected | {"time": "group", "progress": False}).items() <= calls[0].items()
+    assert calls[0]["checkpoint"].endswith("run.ckpt")
+    assert (calls[0]["model"], calls[0]["prior"]) == (jggm.Neighborhood(), jggm.MRF.paper())
+
+
+def test_results_are_not_overwritten_unasked(table, tmp_path, calls, capsys):
+    (tmp_path / "edges.csv").write_text("mine")
+    (tmp_path / "bic.png").write_text("old")
+    assert run("fit", table, "--out", tmp_path) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert ((tmp_path / "edges.csv").read_text(), calls) == ("mine", [])
+    assert run("fit", table, "--out", tmp_path, "--overwrite", "--figures", "none") == 0
+    assert "prob" in pd.read_csv(tmp_path / "edges.csv")
+    assert "from an earlier run: bic.png" in capsys.readouterr().err
+
+
+def test_the_input_is_never_overwritten(tmp_path, calls):
+    (tmp_path / "edges.csv").write_text("a,b\n1,2\n")
+    assert run("fit", tmp_path / "edges.csv", "--out", tmp_path, "--overwrite") == 2
+    assert not calls
+
+
+@pytest.mark.parametrize(
+    ("flags", "word"),
+    [
+        (["--fdr", 10], "fdr"),
+        (["--top", 0], "top"),
+        (["--ridge", 0.1], "ridge"),
+        (["--sampler", "cholesky"], "--model paper"),
+        (["--draws", "many"], "--draws"),
+        (["--out", __file__], "is a file"),
+        (["--out", f"{__file__}/below"], "is a file"),
+        (["--out", ""], "empty"),
+    ],
+)
+def test_mistakes_are_found_before_sampling(table, tmp_path, calls, capsys, flags, word):
+    assert run("fit", table, "--out", tmp_path / "out", *flags) == 2
+    assert word in capsys.readouterr().err
+    assert not calls
+    assert not listing(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("flags", "word"), [(["--space", "grp"], "grp"), (["--space", "group", "--chains", 0], "chains")]
+)
+def test_mistakes_in_the_data_are_one_plain_line(table, tmp_path, capsys, flags, word):
+    assert run("fit", table, "--out", tmp_path / "out", *flags) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("jggm: error: ")
+    assert word in line
+
+
+def test_an_interrupted_run_is_kept(table, tmp_path, monkeypatch):
+    monkeypatch.setattr(jggm, "fit", lambda *_, **__: grid_fit(interrupted=True, kept=3))
+    assert run("fit", table, "--out", tmp_path, "--figures", "none") == 130
+    assert "interrupted" in (tmp_path / "summary.txt").read_text(encoding="utf-8")
+    assert len(jggm.load(tmp_path / "fit.nc").edges())
+
+
+def test_report_selects_and_compares_again(saved, tmp_path, calls):
+    flags = ["--criterion", "bic", "--compare", "region=A,period=1,2", "B", "--min-change", 0.05]
+    assert run("report", saved.parent, *flags, "--edge", "g1,g4", "--figures", "svg", "--out", tmp_path) == 0
+    fit = jggm.load(saved)
+    changes = fit.changes({"region": "A", "period": [1, 2]}, {"region": "B"}, min_change=0.05)
+    assert len(changes)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "changes.csv"), changes)
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "edges.csv"), fit.edges(criterion="bic"))
+    assert {"bic.svg", "changes.svg", "networks.svg"} <= listing(tmp_path)
+    assert ">g1 – g4<" in (tmp_path / "edge.svg").read_text(encoding="utf-8")
+    assert "Note 8." in (tmp_path / "summary.txt").read_text(encoding="utf-8")
+    assert not calls
+
+
+@pytest.mark.parametrize(
+    ("flags", "word"),
+    [
+        (["--compare", "A", "C"], "no label 'C'"),
+        (["--compare", "A", ""], "two groups"),
+        (["--edge", "g1"], "two variables"),
+        (["--edge", "g1,nope"], "'nope'"),
+        (["--min-change", 0.2], "--compare"),
+    ],
+)
+def test_mistakes_in_a_report_write_nothing(saved, tmp_path, capsys, flags, word):
+    assert run("report", saved, *flags, "--out", tmp_path / "out") == 2
+    assert word in capsys.readouterr().err
+    assert not listing(tmp_path)
+
+
+def test_report_on_a_file_that_is_no_fit(table, tmp_path, capsys):
+    assert run("report", table, "--out", tmp_path) == 2
+    assert "not a fit" in capsys.readouterr().err
+
+
+def test_warnings_are_plain_lines(tmp_path, capsys):
+    grid_fit(n=3).save(tmp_path / "fit.nc")
+    assert (
+        run("report", tmp_path, "--criterion", "bic", "--figures", "none", "--quiet", "--out", tmp_path) == 0
+    )
+    out, err = capsys.readouterr()
+    (line,) = err.splitlines()
+    assert line.startswith("jggm: warning: In region=A")
+    assert not out
+
+
+def test_help_imports_nothing_heavy(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "jggm", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--space" in done.stdout
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert not imported & {"jax", "pandas", "xarray", "matplotlib", "arviz"}
+
+
+def test_sachs(data_dir, tmp_path):
+    assert (
+        run("fit", data_dir / "sachs.csv", "--space", "condition", "--transform", "log", "--out", tmp_path)
+        == 0
+    )
+    edges = pd.read_csv(tmp_path / "edges.csv")
+    found = edges[edges["node"].str.contains("raf") & edges["neighbor"].str.contains("mek")]
+    assert found["condition"].nunique() == 9
+    assert (found["partial_corr"] > 0).all()
+    assert "log_density" in import_arviz().summary(jggm.load(tmp_path / "fit.nc").to_arviz()).index
+
+
+def test_brainspan_reports_what_it_left_out(data_dir, tmp_path):
+    flags = ["--space", "region", "--time", "period", "--transform", "log1p", "--out", tmp_path]
+    assert (
+        run("fit", data_dir / "brainspan_12genes.csv", *flags, "--chains", 2, "--warmup", 20, "--draws", 20)
+        == 0
+    )
+    assert jggm.load(tmp_path / "fit.nc").edge_prob.shape == (16, 13, 12, 12)
+    text = " ".join((tmp_path / "summary.txt").read_text(encoding="utf-8").split())
+    assert "26 rows" in text
+    assert "empty" in text
+    assert (tmp_path / "networks.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,143 @@
+import dataclasses
+import pickle
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from jggm._data.dataset import Axis
+from jggm._errors import InputError
+from jggm._results.fit import Fit
+from jggm._results.load import load
+from jggm._runner.samples import EdgeDraws
+from tests.results.fabricate import HOSTILE, grid_fit
+
+VERSION_1 = Path(__file__).parents[2] / "fixtures" / "fit-v1.nc"
+
+
+@pytest.fixture
+def saved(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.array([1, 2, 10]),
+        np.array([0.1, 0.25, 1e9]),
+        np.array(["01", "NA", ""], dtype=object),
+        np.array(["2020-01-01", "2020-01-01T00:00:01", "2021-06-01"], dtype="datetime64[us]"),
+    ],
+)
+def test_everything_survives_a_round_trip(times, tmp_path):
+    values = np.random.default_rng(0).normal(size=(4, 200, 6, 2))
+    kept = EdgeDraws(np.array([4, 7]), (values > 0).astype(np.int8), values, np.stack([values, -values], -1))
+    record = grid_fit(
+        space=("a/β", ["=1", "<i>"]), variables=HOSTILE, notes=("Ünï",), edge_draws=kept, fixed={"slab": 0.1}
+    )._record
+    dataset = dataclasses.replace(
+        record.dataset,
+        time=Axis("draw", times, np.array([0.0, 1, 5])),
+        missing=record.dataset.root > 1,
+        basis=record.dataset.root[:, :, :1],
+    )
+    fit = Fit._build(dataset, record.samples, {"transform": None, "center": True, "seed": np.int64(3)})
+    fit.save(tmp_path / "fit.nc")
+    again = load(tmp_path / "fit.nc")
+    np.testing.assert_equal(dataclasses.asdict(again._record), dataclasses.asdict(fit._record))
+    xr.testing.assert_identical(again.edge_prob, fit.edge_prob)
+    pd.testing.assert_frame_equal(again.switches(), fit.switches())
+    assert str(again) == str(fit)
+
+
+def test_a_version_1_file_still_opens():
+    """The file is never regenerated. Its one changing edge is 0.5 in day 2 of B, and absent elsewhere."""
+    fit = load(VERSION_1)
+    assert fit.variables == ("x", "y", "β")
+    assert fit.n.values.tolist() == [[10, 0], [12, 14]]
+    assert fit.edge_prob.sel(node="x", neighbor="β").values.tolist() == [[0, 0], [0, 1]]
+    change = fit.changes({"region": "B", "day": 1}, {"region": "B", "day": 2}).squeeze()
+    assert (change["node"], change["neighbor"], change["change"]) == ("x", "β", "appears")
+    assert change["difference"] == pytest.approx(0.5, abs=1e-4)
+    assert fit.precision(threshold=0.5).sel(region="B", day=2, node="y", neighbor="β") == 0
+    assert fit.to_arviz().posterior["edge"].shape == (2, 10, 2, 2, 1)
+
+
+@pytest.mark.parametrize("share", [0, 0.00005, 0.01, 0.5, 0.999])
+def test_a_truncated_file(saved, share):
+    saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
+    with pytest.raises(InputError, match="cut short"):
+        load(saved)
+
+
+def test_damaged_numbers_are_noticed(saved):
+    with h5py.File(saved) as file:
+        start = file["jggm/edge_prob"].id.get_chunk_info(0).byte_offset
+    content = bytearray(saved.read_bytes())
+    content[start + 20] ^= 1
+    saved.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        load(saved)
+
+
+def test_foreign_and_absent_files(tmp_path):
+    (tmp_path / "table.csv").write_text("a,b\n1,2\n")
+    xr.Dataset({"x": ("k", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with h5py.File(tmp_path / "plain.h5", "w") as file:
+        file["x"] = np.ones((2, 3))
+    for name in ("table.csv", "other.nc", "plain.h5"):
+        with pytest.raises(InputError, match="not a fit saved by jggm"):
+            load(tmp_path / name)
+    for path in (tmp_path / "absent.nc", tmp_path):
+        with pytest.raises(InputError, match="Cannot read"):
+            load(path)
+
+
+def test_a_newer_file(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+        load(saved)
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "full")])
+def test_a_failed_save_leaves_the_old_file(fit, saved, monkeypatch, failure):
+    before, write = saved.read_bytes(), xr.Dataset.to_netcdf
+
+    def fail_midway(self, path, **options):
+        if options.get("group") == "jggm":
+            raise failure
+        write(self, path, **options)
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail_midway)
+    with pytest.raises((KeyboardInterrupt, InputError)):
+        fit.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_a_loaded_fit_can_replace_its_own_file(fit, saved):
+    load(saved).save(saved)
+    assert load(saved).edges().equals(fit.edges())
+
+
+def test_paths_that_cannot_be_written(fit, tmp_path):
+    with pytest.raises(InputError, match="does not exist"):
+        fit.save(tmp_path / "absent" / "fit.nc")
+    with pytest.raises(InputError, match="folder"):
+        fit.save(tmp_path)
+
+
+def test_only_a_live_fit_extends(fit, saved):
+    live = Fit._build(fit._record.dataset, fit._record.samples, {}, lambda draws: grid_fit(kept=200 + draws))
+    assert live.extend(50).to_arviz().posterior.sizes["draw"] == 250
+    with pytest.raises(InputError, match="draws"):
+        live.extend(0)
+    for detached in (load(saved), pickle.loads(pickle.dumps(live))):
+        assert detached.edges().equals(fit.edges())
+        with pytest.raises(InputError, match="checkpoint="):
+            detached.extend(50)
