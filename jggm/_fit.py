@@ -53,6 +53,10 @@ def fit(
     decimal: str | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
+    subject: str | None = None,
+    sequence: str | Sequence[str] | bool | None = None,
+    robust: bool | None = None,
+    hidden: int | Literal["auto"] = 0,
     chains: int = 4,
     warmup: int | None = None,
     draws: int | None = None,
@@ -158,6 +162,7 @@ def fit(
         "seed": seed,
     }
     settings |= {"transform": transform, "center": bool(center), "dtype": dtype}
+    settings |= {"defaults": 1, "subject": None, "sequence": None, "robust": False, "hidden": 0}
     with jax.enable_x64(True):
         posterior = bind(dataset, model, field, sampler, dtype)
         settings["normalizer"] = posterior.prior.normalizer

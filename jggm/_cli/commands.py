@@ -9,6 +9,7 @@ import jggm
 from jggm._cli.folder import FIT, REPORT, check_folder
 from jggm._cli.inputs import input_options
 from jggm._cli.report import Comparison, write_report
+from jggm._cli.sampling import sampling_options
 from jggm._errors import InputError
 from jggm._results.answers.changes import ChangeOptions, change_table
 from jggm._results.answers.selection import RuleOptions, make_rule, select
@@ -17,8 +18,6 @@ from jggm._results.fit import Fit
 from jggm._results.load import load
 from jggm._results.record import Record
 
-SAMPLING = ("sampler", "chains", "warmup", "draws", "thin", "seed", "dtype", "checkpoint")
-
 
 def fit(args: argparse.Namespace) -> bool:
     # Every mistake that can be found without sampling is found first.
@@ -26,13 +25,7 @@ def fit(args: argparse.Namespace) -> bool:
         args.out, (FIT, *REPORT), args.overwrite, (args.file, args.samples, args.checkpoint)
     )
     make_rule(_rule(args))
-    options = _given(args, *SAMPLING)
-    if args.model == "paper":
-        options |= {"model": jggm.Neighborhood(), "prior": jggm.MRF.paper()}
-    elif args.sampler == "cholesky":
-        raise InputError(
-            "--sampler cholesky samples the paper's model only. Add --model paper, or leave it out."
-        )
+    options = sampling_options(args)
     if args.checkpoint and Path(args.checkpoint).resolve().parent == folder.resolve():
         folder.mkdir(parents=True, exist_ok=True)
     result = jggm.fit(args.file, **input_options(args), **options, progress=not args.quiet)

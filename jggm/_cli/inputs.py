@@ -19,6 +19,10 @@ OPTIONS = (
     "decimal",
     "sheet",
     "date_format",
+    "subject",
+    "sequence",
+    "robust",
+    "hidden",
 )
 
 
@@ -33,11 +37,30 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     data.add_argument("--variables", **names, help="the nodes (default: the other numeric columns)")
     data.add_argument("--exclude", **names, help="columns that are not variables")
     data.add_argument("--covariates", **names, help="columns to adjust for, such as age or batch")
-    data.add_argument("--transform", choices=("log", "log1p", "rank"), help="applied to every variable")
+    data.add_argument(
+        "--transform", choices=("log", "log1p", "rank", "clr"), help="applied to every variable"
+    )
     data.add_argument("--no-center", dest="center", action="store_false", help="take every mean to be zero")
     data.add_argument("--time-order", **names, help="the time labels, earliest first")
     data.add_argument("--samples", metavar="FILE", help="sample sheet; FILE then has one row a variable")
     data.add_argument("--n", type=int, metavar="N", help="FILE is a covariance matrix of N samples")
+
+    rows = parser.add_argument_group("rows that are not independent normals")
+    rows.add_argument("--subject", metavar="COL", help="column of subjects that give several rows")
+    rows.add_argument(
+        "--sequence",
+        type=_names,
+        nargs="?",
+        const=True,
+        metavar="A,B,...",
+        help="the rows are a series, in the order of these columns or as they stand",
+    )
+    rows.add_argument(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="weigh rows by how well they fit (default: on, except for --model paper)",
+    )
+    rows.add_argument("--hidden", type=_number_or_word, metavar="K", help="unmeasured common causes, or auto")
 
     files = parser.add_argument_group("reading files (needed only where a file is ambiguous)")
     files.add_argument("--encoding", metavar="NAME", help="text encoding, such as cp1252")
@@ -49,6 +72,10 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 def input_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `jggm.fit` that were set. The table itself is `args.file`."""
     return {name: getattr(args, name) for name in OPTIONS if getattr(args, name) is not None}
+
+
+def _number_or_word(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
 
 
 def _names(text: str) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from jggm._cli.inputs import _names as split_names
 from jggm._cli.inputs import add_input_arguments
+from jggm._cli.sampling import add_sampling_arguments
 
 
 class Parser(argparse.ArgumentParser):
@@ -30,7 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
         "summary.txt and figures.",
     )
     add_input_arguments(fit)
-    _add_sampling(fit)
+    add_sampling_arguments(fit)
     _add_selection(fit)
     _add_output(fit)
 
@@ -52,20 +53,6 @@ def _version() -> str:
         return metadata.version("jggm")
     except metadata.PackageNotFoundError:
         return "(not installed)"
-
-
-def _add_sampling(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("sampling")
-    count: dict[str, Any] = {"type": int, "metavar": "N"}
-    group.add_argument("--model", choices=("default", "paper"), default="default", help="model and prior")
-    group.add_argument("--sampler", choices=("pair", "cholesky"), help="cholesky needs --model paper")
-    group.add_argument("--chains", **count, help="number of chains (default: 4)")
-    group.add_argument("--warmup", **count, help="sweeps that each chain discards first")
-    group.add_argument("--draws", **count, help="draws a chain (default: until the chains agree)")
-    group.add_argument("--thin", **count, help="sweeps from one draw to the next")
-    group.add_argument("--seed", **count, help="the same seed gives the same result (default: 0)")
-    group.add_argument("--dtype", choices=("float64", "float32"), help="default: float64")
-    group.add_argument("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
 
 
 def _add_selection(parser: argparse.ArgumentParser) -> None:

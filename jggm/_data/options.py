@@ -36,11 +36,15 @@ def name_list(role: str, values: Any) -> tuple[str, ...]:
 
 def check_roles(roles: Roles) -> None:
     groups = [name for name in (roles.space, roles.time) if name]
-    for names in ([*groups, *(roles.variables or ())], [*roles.covariates, *(roles.variables or ())]):
+    for names in (
+        [*groups, *(roles.variables or ())],
+        [*dict.fromkeys((*roles.covariates, *roles.links)), *(roles.variables or ())],
+    ):
         twice = [name for name, number in Counter(names).items() if number > 1]
         if twice:
             raise InputError(
-                f"{listing(twice)} is given more than once among space, time, variables and covariates. "
+                f"{listing(twice)} is given more than once among space, time, variables, covariates, subject "
+                "and sequence. "
                 "Give each column one role."
             )
 

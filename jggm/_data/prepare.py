@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from jggm._choice import check_choice
-from jggm._data.cells import Cell, assemble, empty_cell, summarise
-from jggm._data.collinear import check_collinear
+from jggm._data.cells import empty_cell
 from jggm._data.covariance import choose_variables, covariance_cell, read_matrix, sample_sizes
 from jggm._data.covariates import read_covariates, split_terms
 from jggm._data.dataset import Dataset
 from jggm._data.grid import Grid, build_grid
 from jggm._data.options import as_list, check_roles, name_list, one_name, refuse
-from jggm._data.review import looks_like_covariance, review
-from jggm._data.transforms import TRANSFORMS, apply_transform
+from jggm._data.reduce import Observations, reduce_matrices, reduce_rows
+from jggm._data.review import looks_like_covariance
+from jggm._data.treatment import Treatment
 from jggm._data.variables import read_variables
 from jggm._errors import InputError
-from jggm._messages import count, listing, option, printable, quote
+from jggm._messages import count, listing, option, quote
 from jggm._read.expression import join_samples
 from jggm._read.files import Reading, read_file
 from jggm._read.groups import DEFAULT_GROUP, check_alignment, from_groups, group_columns, is_groups
@@ -45,6 +45,12 @@ def prepare(
     decimal: str | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
+    subject: str | None = None,
+    sequence: str | Sequence[str] | bool | None = None,
+    robust: bool = False,
+    hidden: int | str = 0,
+    _control: int | None = None,
+    _defaults: int = 2,
 ) -> Dataset:
     """Check the data and reduce them to one small matrix for each cell. Nothing is printed or warned.
 
@@ -65,23 +71,24 @@ def prepare(
         decimal: The decimal mark of a file, "." or ",".
         sheet: The worksheet of an Excel workbook.
         date_format: How the times are written, in the codes of `datetime.strptime`.
+        subject, sequence, robust, hidden, _control, _defaults: As in `Treatment`.
 
     Raises:
         InputError: With the column, cell or row at fault, and the remedy.
     """
     adjusted, categorical = split_terms(name_list("covariates", covariates))
+    treatment = Treatment.of(center, transform, subject, sequence, robust, hidden, _control, _defaults)
     roles = Roles(
         one_name("space", space),
         one_name("time", time),
         None if variables is None else name_list("variables", variables),
         name_list("exclude", exclude),
         adjusted,
+        treatment.columns,
     )
     if is_groups(table) and not (roles.space or roles.time):
         roles = replace(roles, space=DEFAULT_GROUP)
     check_roles(roles)
-    check_choice("center", center, (True, False))
-    check_choice("transform", transform, (None, *TRANSFORMS))
     check_choice("decimal", decimal, (None, ".", ","))
     texts = {"encoding": encoding, "sheet": sheet, "date_format": date_format}
     for name, value in texts.items():
@@ -96,7 +103,7 @@ def prepare(
 
     if n is not None:
         refuse("to covariance matrices", transform=transform, covariates=adjusted or None, samples=samples)
-        return _from_covariances(table, n, roles, reading, bool(center), order, date_format)
+        return _from_covariances(table, n, roles, reading, treatment, order, date_format)
     if samples is None:
         source = _load(table, reading, roles)
     else:
@@ -106,7 +113,7 @@ def prepare(
     if not len(source.rows):
         raise InputError("The table has no rows. Give one row a sample.")
     grid = build_grid(source, roles, order, date_format)
-    return _from_samples(source, grid, roles, categorical, bool(center), transform)
+    return _from_samples(source, grid, roles, categorical, treatment)
 
 
 def _load(source: Any, reading: Reading, roles: Roles | None) -> Table:
@@ -119,7 +126,7 @@ def _load(source: Any, reading: Reading, roles: Roles | None) -> Table:
 
 
 def _from_samples(
-    table: Table, grid: Grid, roles: Roles, categorical: set[str], center: bool, transform: str | None
+    table: Table, grid: Grid, roles: Roles, categorical: set[str], treatment: Treatment
 ) -> Dataset:
     names, x = read_variables(table, roles)
     covariates = read_covariates(table, roles.covariates, categorical)
@@ -145,9 +152,7 @@ def _from_samples(
             "The table is square and symmetric, but its rows were taken as samples. If it is a covariance "
             f"or correlation matrix, give its number of samples with {option('n')}."
         )
-    apply_transform(transform, x, members, names, table)
-    cells = [summarise(x[cell], covariates.design(cell), center) for cell in members]
-    return _finish(cells, names, grid, table.notes)
+    return reduce_rows(Observations(table, grid, names, x, members, covariates), treatment)
 
 
 def _from_covariances(
@@ -155,7 +160,7 @@ def _from_covariances(
     n: Any,
     roles: Roles,
     reading: Reading,
-    center: bool,
+    treatment: Treatment,
     time_order: Sequence[Any] | None,
     date_format: str | None,
 ) -> Dataset:
@@ -187,14 +192,8 @@ def _from_covariances(
     names = choose_variables(matrices, roles)
     cells = [empty_cell(len(names))] * grid.size
     for cell, what, matrix, size in zip(grid.cell, parts, matrices, sizes, strict=True):
-        cells[cell] = covariance_cell(matrix, names, size, center, what, notes)
-    return _finish(cells, names, grid, notes)
-
-
-def _finish(cells: Sequence[Cell], names: Sequence[str], grid: Grid, notes: Sequence[str]) -> Dataset:
-    data = assemble(cells, names, grid.space, grid.time)
-    notes = [*notes, *review(data), *check_collinear(cells, data)]
-    return replace(data, notes=tuple(map(printable, notes)))
+        cells[cell] = covariance_cell(matrix, names, size, treatment.center, what, notes)
+    return reduce_matrices(cells, names, grid, notes, treatment)
 
 
 def _is_path(source: Any) -> bool:

@@ -33,11 +33,18 @@ class Roles:
     variables: tuple[str, ...] | None = None
     exclude: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
+    # The columns of `subject` and `sequence`
+    links: tuple[str, ...] = ()
 
     @property
     def others(self) -> tuple[str, ...]:
         """The named columns that are not variables."""
-        return (*(name for name in (self.space, self.time) if name), *self.covariates, *self.exclude)
+        return (
+            *(name for name in (self.space, self.time) if name),
+            *self.covariates,
+            *self.links,
+            *self.exclude,
+        )
 
     def check_width(self, columns: int) -> None:
         """Refuse a table that is too wide, before its values are read or copied."""

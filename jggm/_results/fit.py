@@ -20,6 +20,7 @@ from jggm._results.answers.precision import precision_matrices
 from jggm._results.answers.selection import Rule, RuleOptions, Selection, select
 from jggm._results.answers.tables import edge_table
 from jggm._results.arguments import check_count
+from jggm._results.assumptions import Assumptions
 from jggm._results.cells import Cells
 from jggm._results.figures import Figures
 from jggm._results.record import Record, check_names
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-class Fit(Figures):
+class Fit(Figures, Assumptions):
     """The posterior of every graph, as `jggm.fit` and `jggm.load` return it.
 
     Arrays have one dimension for each group column, then `node` and `neighbor`. Methods name cells with a

@@ -1,7 +1,8 @@
 """Checkpoints: a NumPy .npz archive of plain arrays, with a JSON header.
 
-Format 1 holds `header`, the chains as `chain.*` (pairs in the order of the schedule whose blocks the
+It holds `header`, the chains as `chain.*` (pairs in the order of the schedule whose blocks the
 header gives), `draws.*`, `snapshots.<k>`, and `check.*`, which identify the data and the prior.
+Format 2 adds settings to the header.
 """
 
 import json
@@ -25,7 +26,10 @@ from jggm._runner.history import History
 from jggm._runner.plan import Plan
 
 FORMAT = "jggm checkpoint"
-VERSION = 1
+VERSION = 2
+# Format 1 does not record these settings. They had these values.
+_SETTINGS_1 = {"defaults": 1, "subject": None, "sequence": None, "robust": False, "hidden": 0}
+_UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 
 def _name(path: tuple) -> str:
@@ -36,6 +40,15 @@ def _probe(hypers: Hypers) -> np.ndarray:
     """Values and densities at a few positions, which tell one prior from another."""
     found = [constrain(hypers, jnp.full(len(learned(hypers)), x)) for x in (-1.0, 0.5)]
     return np.array(jax.tree.leaves(found))
+
+
+def stored_defaults(path: Path) -> int | None:
+    """The edition of the defaults that a run was started under. `Checkpoint.read` refuses a bad file."""
+    try:
+        with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
+            return (_SETTINGS_1 | json.loads(str(archive["header"]))["settings"])["defaults"]
+    except _UNREADABLE:
+        return None
 
 
 class Checkpoint:
@@ -52,7 +65,9 @@ class Checkpoint:
     ) -> None:
         self.path, self.every = path, every
         schedule, prior = posterior.model.schedule, posterior.prior
-        self._settings = {name: settings[name] for name in ("model", "prior", "sampler", "dtype")} | {
+        self._settings = {
+            name: settings[name] for name in ("model", "prior", "sampler", "dtype", *_SETTINGS_1)
+        } | {
             "chains": plan.chains,
             "seed": plan.seed,
             "warmup": plan.warmup,
@@ -119,7 +134,7 @@ class Checkpoint:
                 snapshots = tuple(archive[f"snapshots.{k}"] for k in range(header["snapshots"]))
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        except _UNREADABLE as error:
             raise InputError(
                 f"{self.path} is not a whole jggm checkpoint. Give another path, or delete it."
             ) from error
@@ -133,7 +148,8 @@ class Checkpoint:
             raise InputError(
                 f"{self.path} is a checkpoint of format {header['version']}, from a newer jggm. Upgrade jggm."
             )
-        differing = [name for name, value in self._settings.items() if header["settings"][name] != value]
+        settings = _SETTINGS_1 | header["settings"]
+        differing = [name for name, value in self._settings.items() if settings[name] != value]
         for name, values in self._checks.items():
             stored = archive[f"check.{name}"]
             if stored.shape != values.shape or not np.allclose(stored, values, rtol=1e-9, atol=0):

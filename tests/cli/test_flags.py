@@ -24,7 +24,7 @@ def read(folder, line):
 
 
 def test_every_option_has_a_flag():
-    assert set(OPTIONS) == set(inspect.signature(prepare).parameters) - {"table"}
+    assert set(OPTIONS) == set(inspect.signature(prepare).parameters) - {"table", "_control", "_defaults"}
 
 
 def test_lists_of_names():

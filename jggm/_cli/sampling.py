@@ -1,0 +1,35 @@
+"""The command's arguments that say how to sample."""
+
+import argparse
+from typing import Any
+
+import jggm
+from jggm._errors import InputError
+
+SAMPLING = ("sampler", "chains", "warmup", "draws", "thin", "seed", "dtype", "checkpoint")
+
+
+def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("sampling")
+    count: dict[str, Any] = {"type": int, "metavar": "N"}
+    group.add_argument("--model", choices=("default", "paper"), default="default", help="model and prior")
+    group.add_argument("--sampler", choices=("pair", "cholesky"), help="cholesky needs --model paper")
+    group.add_argument("--chains", **count, help="number of chains (default: 4)")
+    group.add_argument("--warmup", **count, help="sweeps that each chain discards first")
+    group.add_argument("--draws", **count, help="draws a chain (default: until the chains agree)")
+    group.add_argument("--thin", **count, help="sweeps from one draw to the next")
+    group.add_argument("--seed", **count, help="the same seed gives the same result (default: 0)")
+    group.add_argument("--dtype", choices=("float64", "float32"), help="default: float64")
+    group.add_argument("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
+
+
+def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `jggm.fit` that were set."""
+    options = {name: getattr(args, name) for name in SAMPLING if getattr(args, name) is not None}
+    if args.model == "paper":
+        options |= {"model": jggm.Neighborhood(), "prior": jggm.MRF.paper()}
+    elif args.sampler == "cholesky":
+        raise InputError(
+            "--sampler cholesky samples the paper's model only. Add --model paper, or leave it out."
+        )
+    return options
