@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import re
 from typing import Any
 
 OPTIONS = (
@@ -19,6 +20,12 @@ OPTIONS = (
     "decimal",
     "sheet",
     "date_format",
+    "missing",
+    "transpose",
+    "long",
+    "annotation",
+    "duplicates",
+    "most_variable",
     "subject",
     "sequence",
     "robust",
@@ -29,12 +36,15 @@ OPTIONS = (
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add FILE and the options that `input_options` collects."""
     names: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B,..."}
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV, Excel or Parquet table, one row a sample")
+    parser.add_argument("file", metavar="FILE", help="a table as text, Excel, Parquet, h5ad, SPSS or Stata")
 
     data = parser.add_argument_group("data")
     data.add_argument("--space", metavar="COL", help="column of parallel groups, such as regions")
     data.add_argument("--time", metavar="COL", help="column of ordered groups, such as periods")
-    data.add_argument("--variables", **names, help="the nodes (default: the other numeric columns)")
+    data.add_argument(
+        "--variables", **names, help="the nodes, or a file that lists them (default: the numeric columns)"
+    )
+    data.add_argument("--most-variable", type=int, metavar="K", help="keep the K of the largest variance")
     data.add_argument("--exclude", **names, help="columns that are not variables")
     data.add_argument("--covariates", **names, help="columns to adjust for, such as age or batch")
     data.add_argument(
@@ -42,8 +52,34 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
     data.add_argument("--no-center", dest="center", action="store_false", help="take every mean to be zero")
     data.add_argument("--time-order", **names, help="the time labels, earliest first")
-    data.add_argument("--samples", metavar="FILE", help="sample sheet; FILE then has one row a variable")
-    data.add_argument("--n", type=int, metavar="N", help="FILE is a covariance matrix of N samples")
+    data.add_argument(
+        "--missing",
+        type=_names,
+        action="extend",
+        metavar="CODES",
+        help="codes that mean missing, in every variable or in one column: --missing=-999,age=99",
+    )
+
+    layouts = parser.add_argument_group("tables that do not have one row a sample")
+    layouts.add_argument(
+        "--transpose",
+        action=argparse.BooleanOptionalAction,
+        help="FILE has one row a variable (default: only if its format says so)",
+    )
+    layouts.add_argument("--samples", metavar="FILE", help="sample sheet; FILE then has one row a variable")
+    layouts.add_argument("--annotation", metavar="FILE", help="table that describes the rows, such as probes")
+    layouts.add_argument(
+        "--duplicates", choices=("mean", "sum", "highest"), help="combine variables that have one name"
+    )
+    layouts.add_argument(
+        "--long",
+        type=_names,
+        nargs="?",
+        const=True,
+        metavar="SAMPLE,VARIABLE,VALUE",
+        help="FILE has one row a measurement, in these columns or in those that fit",
+    )
+    layouts.add_argument("--n", type=int, metavar="N", help="FILE is a covariance matrix of N samples")
 
     rows = parser.add_argument_group("rows that are not independent normals")
     rows.add_argument("--subject", metavar="COL", help="column of subjects that give several rows")
@@ -71,7 +107,20 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 def input_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `jggm.fit` that were set. The table itself is `args.file`."""
-    return {name: getattr(args, name) for name in OPTIONS if getattr(args, name) is not None}
+    options = {name: getattr(args, name) for name in OPTIONS if getattr(args, name) is not None}
+    if "missing" in options:
+        options["missing"] = _codes(options["missing"])
+    return options
+
+
+def _codes(fields: list[str]) -> dict[str | None, list[str]]:
+    """`-999,age=98,age=99` as codes by column. None stands for every variable."""
+    codes: dict[str | None, list[str]] = {}
+    for field in fields:
+        match = re.fullmatch(r"(.*[^<>])=(.+)", field)
+        column, code = match.groups() if match else (None, field)
+        codes.setdefault(column, []).append(code)
+    return codes
 
 
 def _number_or_word(text: str) -> int | str:

@@ -33,7 +33,7 @@ def prepare(
     *,
     space: str | None = None,
     time: str | None = None,
-    variables: Sequence[str] | None = None,
+    variables: Sequence[str] | os.PathLike[str] | None = None,
     exclude: Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
     center: bool = True,
@@ -45,6 +45,12 @@ def prepare(
     decimal: str | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
+    missing: Any = None,
+    transpose: bool | None = None,
+    long: Sequence[str] | bool | None = None,
+    annotation: Any = None,
+    duplicates: str | None = None,
+    most_variable: int | None = None,
     subject: str | None = None,
     sequence: str | Sequence[str] | bool | None = None,
     robust: bool = False,
@@ -59,7 +65,8 @@ def prepare(
             object, or a dict {label: table}.
         space: The column of parallel groups.
         time: The column of ordered groups.
-        variables: The nodes. By default the other numeric columns. Names the columns of an array.
+        variables: The nodes, or the path of a file that lists them. By default the other numeric columns.
+            Names the columns of an array.
         exclude: Columns that are not variables.
         covariates: Columns to regress out in each cell. `"C(batch)"` takes numbers as categories.
         center: Remove each cell's mean, at the cost of one degree of freedom.
@@ -71,11 +78,19 @@ def prepare(
         decimal: The decimal mark of a file, "." or ",".
         sheet: The worksheet of an Excel workbook.
         date_format: How the times are written, in the codes of `datetime.strptime`.
+        missing: Codes that mean missing, such as `[-999]`, or a dict {column: codes}.
+        transpose: Whether `table` has one row a variable. By default, only if its format says so.
+        long: For one row a measurement, the columns `[sample, variable, value]`, or True to find them.
+        annotation: A table (or path) that describes a matrix's rows, such as probes with their genes.
+        duplicates: Combine variables of one name: "mean", "sum", or keep the "highest" on average.
+        most_variable: Keep only this many variables: those of the largest variance, after any logarithm.
         subject, sequence, robust, hidden, _control, _defaults: As in `Treatment`.
 
     Raises:
         InputError: With the column, cell or row at fault, and the remedy.
     """
+    refuse("yet", missing=missing, transpose=transpose, long=long, annotation=annotation)
+    refuse("yet", duplicates=duplicates, most_variable=most_variable)
     adjusted, categorical = split_terms(name_list("covariates", covariates))
     treatment = Treatment.of(center, transform, subject, sequence, robust, hidden, _control, _defaults)
     roles = Roles(
