@@ -11,7 +11,7 @@ from jaxtyping import Float
 from jggm._data.cells import Cell, complete_cell
 from jggm._errors import InputError
 from jggm._messages import listing, option, quote
-from jggm._read.expression import row_names
+from jggm._read.labels import row_names
 from jggm._read.limits import check_variables
 from jggm._read.numbers import finite, is_text, parse
 from jggm._read.table import UNNAMED, Roles, Table, unknown
@@ -55,17 +55,39 @@ def read_matrix(table: Table, what: str) -> pd.DataFrame:
             f"With {option('n')}, {what} must be square, but it has {len(table.rows)} rows and {len(names)} "
             "columns. If the rows are samples, leave n out."
         )
+    remedy = "Correct it to a plain number."
     columns = [table.column(name) for name in names]
-    values = [finite(table, name, c, parse(c, table.decimal)) for name, c in zip(names, columns, strict=True)]
+    values = [
+        finite(table, name, c, parse(c, table.decimal), remedy)
+        for name, c in zip(names, columns, strict=True)
+    ]
     frame = pd.DataFrame(np.array(values).T, names, names)
     for k in sorted(set(range(len(table.names))) - set(places)):
         labels = row_names(table.columns[k])
         if sorted(labels) == sorted(names):
-            return frame.set_axis(labels).loc[names]
+            frame = frame.set_axis(labels).loc[names]
+            break
         if set(labels) & set(names) and not all(label.isdigit() for label in labels):
             odd = sorted(set(labels) ^ set(names))
             raise InputError(f"The rows and columns of {what} differ in {listing(odd)}. Name both alike.")
-    return frame
+    if not is_triangle(frame.to_numpy()):
+        return frame
+    full = frame.fillna(frame.T).to_numpy(copy=True)
+    if np.isnan(np.diag(full)).all():
+        table.notes.append(f"The diagonal of {what} is empty, and was taken to be 1.")
+        np.fill_diagonal(full, 1.0)
+    return pd.DataFrame(full, names, names)
+
+
+def is_triangle(x: Float[np.ndarray, "row node"]) -> bool:
+    """Whether a square table is filled on one side of its diagonal only. Correlations may lack that too."""
+    if len(x) != x.shape[1] or len(x) < 2:
+        return False
+    gaps = np.isnan(x)
+    below = np.tri(len(x), k=-1, dtype=bool)
+    halved = any(gaps[side].all() and not gaps[side.T].any() for side in (below, below.T))
+    diagonal = np.diag(gaps)
+    return bool(halved and (not diagonal.any() or (diagonal.all() and np.nanmax(np.abs(x)) <= 1)))
 
 
 def choose_variables(matrices: Sequence[pd.DataFrame], roles: Roles) -> list[str]:
@@ -92,7 +114,7 @@ def covariance_cell(
     if np.isnan(s).any():
         i, j = np.argwhere(np.isnan(s))[0]
         raise InputError(
-            f"The entry for {_pair(names, i, j)} is missing from {what}. Fill in both triangles."
+            f"The entry for {_pair(names, i, j)} is missing from {what}. Fill in a whole triangle."
         )
     if (np.diag(s) < 0).any():
         name = names[int(np.diag(s).argmin())]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jggm._data.missing import likely_codes
 from jggm._errors import InputError
 from jggm._messages import option, quote
 from jggm._read.labels import levels
@@ -42,8 +43,12 @@ def read_covariates(table: Table, names: Sequence[str], categorical: Collection[
     terms = 0
     for name in names:
         column = table.column(name)
-        if name not in categorical and holds_numbers(column, parsed := parse(column, table.decimal)):
-            values = finite(table, name, column, parsed)
+        if name not in categorical and holds_numbers(column, parsed := parse(column, table.mark(name))):
+            remedy = (
+                f"Correct it, list it in {option('missing')}, or take categories with {quote(f'C({name})')}."
+            )
+            values = finite(table, name, column, parsed, remedy)
+            table.notes += likely_codes([name], [values])
             found.numbers.append(values)
             known, width = ~np.isnan(values), 1
             distinct = np.unique(values[known])
@@ -59,7 +64,7 @@ def read_covariates(table: Table, names: Sequence[str], categorical: Collection[
             for text in sorted(NO_CATEGORY.intersection(texts)):
                 table.notes.append(
                     f"{quote(text)} counts as a category of covariate {quote(name)}. "
-                    "If it means missing, make those fields empty to leave their rows out."
+                    f"If it means missing, list it in {option('missing')} to leave those rows out."
                 )
         if not known.any():
             raise InputError(f"Covariate {quote(name)} has no values. Remove it from {option('covariates')}.")

@@ -1,6 +1,7 @@
 """Group columns to the two sides of the grid."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -45,7 +46,7 @@ def build_grid(table: Table, roles: Roles, time_order: Sequence[Any] | None, dat
 
 
 def _space(table: Table, name: str) -> tuple[Axis, Int[np.ndarray, " row"]]:
-    found = levels(table, name, limit=True)
+    found = _labels(table, name)
     present = [text for text in found.texts if text.lower() not in MISSING]
     numbers = _plain_numbers(present, table.decimal) if found.typed else None
     if numbers is not None and len(set(numbers)) == len(numbers):
@@ -56,14 +57,14 @@ def _space(table: Table, name: str) -> tuple[Axis, Int[np.ndarray, " row"]]:
         order = np.array(sorted(range(len(texts)), key=lambda k: _natural(texts[k])), int)
     if _is_categorical(table, name):
         order = np.arange(len(texts))
-    _check_labels(table, name, texts)
+    _check_labels(table, name, texts, signed=False)
     return Axis(name, labels[order]), found.select([texts[k] for k in order]).codes
 
 
 def _time(
     table: Table, name: str, stated: Sequence[Any] | None, date_format: str | None
 ) -> tuple[Axis, Int[np.ndarray, " row"]]:
-    found = levels(table, name, limit=True)
+    found = _labels(table, name)
     column = table.column(name)
     ordered = isinstance(column, pd.Series) and (
         getattr(column.dtype, "ordered", False) or isinstance(column.dtype, pd.PeriodDtype | pd.IntervalDtype)
@@ -73,7 +74,7 @@ def _time(
     elif not ordered:
         found = found.select([text for text in found.texts if text.lower() not in MISSING])
     texts = found.texts
-    _check_labels(table, name, texts)
+    _check_labels(table, name, texts, signed=True)
 
     fixed = ordered or stated is not None
     labels: np.ndarray = np.array(texts, str)
@@ -94,6 +95,19 @@ def _time(
     # 1 and 1.0, or two spellings of a date, are one time.
     positions, first, merged = np.unique(positions, return_index=True, return_inverse=True)
     return Axis(name, labels[first], positions), np.append(merged, -1)[found.codes]
+
+
+def _labels(table: Table, name: str) -> Levels:
+    """A column's labels. Merged cells, saved as CSV, leave each in the first row of its group only."""
+    found = levels(table, name, limit=True)
+    labelled = np.flatnonzero(found.codes >= 0)
+    once = 0 < len(labelled) == len(np.unique(found.codes[labelled]))
+    if not once or labelled[0] > 0 or 2 * len(labelled) > len(found.codes):
+        return found
+    table.notes.append(
+        f"Each label of {quote(name)} is written once, and was taken to hold for the empty fields below it."
+    )
+    return found._replace(codes=np.repeat(found.codes[labelled], np.diff([*labelled, len(found.codes)])))
 
 
 def _in_stated_order(found: Levels, name: str, stated: Sequence[Any], decimal: str | None) -> Levels:
@@ -118,17 +132,28 @@ def _in_stated_order(found: Levels, name: str, stated: Sequence[Any], decimal: s
     return found._replace(texts=renamed).select(texts)
 
 
-def _check_labels(table: Table, name: str, texts: Sequence[str]) -> None:
+def _check_labels(table: Table, name: str, texts: Sequence[str], signed: bool) -> None:
     if not texts:
         raise InputError(f"Column {quote(name)} holds no labels. Fill it in, or choose another column.")
     spellings: dict[str, list[str]] = {}
     for text in texts:
-        spellings.setdefault(text.casefold(), []).append(text)
+        spellings.setdefault(_bare(text, signed), []).append(text)
     alike = [text for group in spellings.values() if len(group) > 1 for text in group]
     if alike:
+        in_case = all(len({text.casefold() for text in group}) == 1 for group in spellings.values())
+        how = "case" if in_case else "case, punctuation or character width"
         table.notes.append(
-            f"Labels of {quote(name)} differ only in case and are separate groups: {listing(alike)}."
+            f"Labels of {quote(name)} differ only in {how} and are separate groups: {listing(alike)}."
         )
+
+
+def _bare(text: str, signed: bool) -> str:
+    """A label without what may be a slip. Signs count, as in CD4-, +/- and -1, and with `signed` in Day-1."""
+    text = re.sub("[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", text).casefold())
+    text = re.sub(r"(?<=\w) ?- ?(?=[^\W\d])" if signed else r"(?<=\w) ?- ?(?=\w)", " ", text)
+    # Between digits, a mark keeps 1.5 from being 15.
+    parts = re.split(r"[\s_.,;:'\"\u2018\u2019/\\()\[\]!\u3001\u3002\u30fb]+", text)
+    return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(parts)) or text
 
 
 def _is_categorical(table: Table, name: str) -> bool:

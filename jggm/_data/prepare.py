@@ -1,31 +1,41 @@
 """From whatever the user has to a `Dataset`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jggm._choice import check_choice
 from jggm._data.cells import empty_cell
-from jggm._data.covariance import choose_variables, covariance_cell, read_matrix, sample_sizes
+from jggm._data.covariance import choose_variables, covariance_cell, is_triangle, read_matrix, sample_sizes
 from jggm._data.covariates import read_covariates, split_terms
 from jggm._data.dataset import Dataset
 from jggm._data.grid import Grid, build_grid
-from jggm._data.options import as_list, check_roles, name_list, one_name, refuse
+from jggm._data.missing import as_codes, blank_codes
+from jggm._data.options import (
+    as_layout,
+    as_list,
+    as_most,
+    as_reading,
+    as_variables,
+    check_roles,
+    name_list,
+    one_name,
+    refuse,
+)
 from jggm._data.reduce import Observations, reduce_matrices, reduce_rows
 from jggm._data.review import looks_like_covariance
+from jggm._data.spelling import respell
 from jggm._data.treatment import Treatment
 from jggm._data.variables import read_variables
 from jggm._errors import InputError
 from jggm._messages import count, listing, option, quote
-from jggm._read.expression import join_samples
-from jggm._read.files import Reading, read_file
-from jggm._read.groups import DEFAULT_GROUP, check_alignment, from_groups, group_columns, is_groups
-from jggm._read.objects import from_object
-from jggm._read.table import Roles, Table
+from jggm._read.groups import DEFAULT_GROUP, check_alignment, group_columns, is_groups
+from jggm._read.source import Source, is_path, load, read_source
+from jggm._read.table import Reading, Roles, Table
 
 
 def prepare(
@@ -89,61 +99,78 @@ def prepare(
     Raises:
         InputError: With the column, cell or row at fault, and the remedy.
     """
-    refuse("yet", missing=missing, transpose=transpose, long=long, annotation=annotation)
-    refuse("yet", duplicates=duplicates, most_variable=most_variable)
     adjusted, categorical = split_terms(name_list("covariates", covariates))
     treatment = Treatment.of(center, transform, subject, sequence, robust, hidden, _control, _defaults)
+    reading = as_reading(encoding, decimal, sheet, date_format)
+    layout = as_layout(transpose, samples, annotation, long, duplicates)
+    codes = as_codes(missing)
+    names, listed = as_variables(variables, reading)
     roles = Roles(
         one_name("space", space),
         one_name("time", time),
-        None if variables is None else name_list("variables", variables),
+        names,
         name_list("exclude", exclude),
         adjusted,
         treatment.columns,
+        listed,
+        as_most(most_variable),
+        transform,
+        edited=bool(codes or duplicates),
     )
     if is_groups(table) and not (roles.space or roles.time):
         roles = replace(roles, space=DEFAULT_GROUP)
     check_roles(roles)
-    check_choice("decimal", decimal, (None, ".", ","))
-    texts = {"encoding": encoding, "sheet": sheet, "date_format": date_format}
-    for name, value in texts.items():
-        if value is not None and not isinstance(value, str):
-            raise InputError(f"{name}={value!r} is not possible. Give it as text.")
     if roles.time is None:
         refuse("without time=", time_order=time_order, date_format=date_format)
-    if not _is_path(table) and not _is_path(samples):
-        refuse("to data in memory", encoding=encoding, decimal=decimal, sheet=sheet)
+    if not any(map(is_path, (table, samples, annotation))):
+        refuse("to data in memory", encoding=None if listed else encoding, decimal=decimal, sheet=sheet)
     order = None if time_order is None else as_list("time_order", time_order)
-    reading = Reading(encoding, decimal, sheet)
 
     if n is not None:
-        refuse("to covariance matrices", transform=transform, covariates=adjusted or None, samples=samples)
+        where = "to covariance matrices"
+        refuse(where, transform=transform, covariates=adjusted or None, samples=samples, missing=missing)
+        refuse(where, transpose=transpose or None, long=long or None, annotation=annotation)
+        refuse(where, duplicates=duplicates, most_variable=most_variable)
         return _from_covariances(table, n, roles, reading, treatment, order, date_format)
-    if samples is None:
-        source = _load(table, reading, roles)
-    else:
-        # `sheet` belongs to the matrix, if that is a file.
-        about = _load(samples, replace(reading, sheet=None) if _is_path(table) else reading, None)
-        source = join_samples(_load(table, reading, None), about, roles)
-    if not len(source.rows):
+
+    source = read_source(table, reading, roles, layout)
+    if not len(source.table.rows):
         raise InputError("The table has no rows. Give one row a sample.")
-    grid = build_grid(source, roles, order, date_format)
-    return _from_samples(source, grid, roles, categorical, treatment)
+    with _hinting(source):
+        roles, changed = respell(roles, [*source.table.names, *source.table.gone], source.table.notes)
+        categorical = {changed.get(name, name) for name in categorical}
+        treatment = replace(
+            treatment,
+            subject=treatment.subject and changed.get(treatment.subject, treatment.subject),
+            sequence=treatment.sequence and tuple(changed.get(name, name) for name in treatment.sequence),
+        )
+        rows = blank_codes(source.table, codes, roles, source.long.value if source.long else None)
+        grid = build_grid(rows, roles, order, date_format)
+        return _from_samples(rows, grid, roles, categorical, duplicates, treatment)
 
 
-def _load(source: Any, reading: Reading, roles: Roles | None) -> Table:
-    """Without `roles`, the columns are not variables and there may be any number."""
-    if _is_path(source):
-        return read_file(source, reading, roles)
-    if roles is not None and is_groups(source):
-        return from_groups(source, roles)
-    return from_object(source, roles or Roles(variables=()))
+@contextmanager
+def _hinting(source: Source) -> Iterator[None]:
+    """A wrong layout shows in many ways, so it is named first, among the notes or in an error."""
+    if source.hint:
+        source.table.notes.insert(0, source.hint)
+    try:
+        yield
+    except InputError as error:
+        if not source.hint:
+            raise
+        raise InputError(f"{source.hint} As it stands, it cannot be used. {error}") from error
 
 
 def _from_samples(
-    table: Table, grid: Grid, roles: Roles, categorical: set[str], treatment: Treatment
+    table: Table,
+    grid: Grid,
+    roles: Roles,
+    categorical: set[str],
+    duplicates: str | None,
+    treatment: Treatment,
 ) -> Dataset:
-    names, x = read_variables(table, roles)
+    names, x = read_variables(table, roles, duplicates)
     covariates = read_covariates(table, roles.covariates, categorical)
     labels = " or ".join(quote(name) for name in (roles.space, roles.time) if name)
     kept = np.ones(len(x), bool)
@@ -166,6 +193,11 @@ def _from_samples(
         table.notes.append(
             "The table is square and symmetric, but its rows were taken as samples. If it is a covariance "
             f"or correlation matrix, give its number of samples with {option('n')}."
+        )
+    elif is_triangle(x):
+        table.notes.append(
+            "The table looks like one triangle of a correlation or covariance matrix, but its rows were "
+            f"taken as samples. If it is one, give its number of samples with {option('n')}."
         )
     return reduce_rows(Observations(table, grid, names, x, members, covariates), treatment)
 
@@ -199,17 +231,15 @@ def _from_covariances(
         )
 
     notes = keys.notes
-    tables = {what: _load(part, reading, roles) for what, part in parts.items()}
+    loaded = {what: load(part, reading, roles, "samples") for what, part in parts.items()}
+    tables = {what: part if isinstance(part, Table) else part.table for what, part in loaded.items()}
     matrices = [read_matrix(table, what) for what, table in tables.items()]
     notes += [note for table in tables.values() for note in table.notes]
     if is_groups(source):
         check_alignment(source, matrices)
+    roles, _ = respell(roles, [*keys.names, *(name for matrix in matrices for name in matrix)], notes)
     names = choose_variables(matrices, roles)
     cells = [empty_cell(len(names))] * grid.size
     for cell, what, matrix, size in zip(grid.cell, parts, matrices, sizes, strict=True):
         cells[cell] = covariance_cell(matrix, names, size, treatment.center, what, notes)
     return reduce_matrices(cells, names, grid, notes, treatment)
-
-
-def _is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)

@@ -1,50 +1,78 @@
 """Choose the columns that are variables, and read their values."""
 
-import re
+from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Float
 
+from jggm._data.detection import tie_at_ends, with_limits
+from jggm._data.duplicates import check_distinct, combine, date_names
+from jggm._data.identifiers import may_be_labels, numbers_rows
+from jggm._data.missing import likely_codes
 from jggm._errors import InputError
 from jggm._messages import count, listing, option
 from jggm._read.limits import check_variables
 from jggm._read.numbers import finite, holds_numbers, is_text, parse
 from jggm._read.table import UNNAMED, Roles, Table
+from jggm._read.variance import most_variable
 
-IDENTIFIER = re.compile(
-    r"(?i:(.*[ _.])?(id|idx|index|nr|number)|.+[ _.]no|#|sample|subject|patient|donor|participant"
-    r"|animal|mouse|row|obs|replicate|rep|batch|plate|run|level_\d)|.*[a-z](Id|ID)|No\.?"
-)
-GROUPING = re.compile(
-    r"(?i:group|cluster|class|label|condition|region|site|period|time|timepoint|visit|year|month|week|day|hour)"
-)
+Found = list[tuple[str, Float[np.ndarray, " row"]]]
 
 
-def read_variables(table: Table, roles: Roles) -> tuple[list[str], Float[np.ndarray, "row node"]]:
+def read_variables(
+    table: Table, roles: Roles, duplicates: str | None = None
+) -> tuple[list[str], Float[np.ndarray, "row node"]]:
     """The names and values of the variables. NaN is missing."""
     for name in roles.exclude:
-        table.require(name)
-    if roles.variables is None:
-        found = _numeric_columns(table, roles)
-    else:
-        check_variables(len(roles.variables))
-        found = {}
-        for name in roles.variables:
-            column = table.column(name)
-            if name not in roles.exclude:
-                found[name] = finite(table, name, column, parse(column, table.decimal))
-    check_variables(len(found))
-    if len(found) < 2:
+        if name not in table.gone:
+            table.require(name)
+    read = with_limits if roles.transform == "rank" else finite
+    found = (
+        _numeric_columns(table, roles, read)
+        if roles.variables is None
+        else _named_columns(table, roles, read)
+    )
+    names, columns = [name for name, _ in found], [values for _, values in found]
+    if duplicates:
+        check_distinct(names, names, table.column_word, duplicates)
+        names, columns = combine(names, columns, duplicates, table.notes)
+    if len(names) < 2:
         raise InputError(
-            f"A graph needs at least two variables. Found {listing(list(found)) or 'none'} among the columns "
+            f"A graph needs at least two variables. Found {listing(names) or 'none'} among the columns "
             f"{listing([name for name in table.names if name])}. "
             f"Name the numeric ones with {option('variables')}, with one row a sample."
         )
-    return list(found), np.array(list(found.values())).T
+    check_variables(min(len(names), roles.most or len(names)))
+    x = np.array(columns).T
+    among = names
+    if roles.most is not None:
+        kept = most_variable(np.where(np.isinf(x), np.nan, x), roles.most, roles.transform, table.notes)
+        names, x = [names[j] for j in kept], x[:, kept]
+    check_distinct(names, among, table.column_word, None)
+    table.notes += likely_codes(names, x.T)
+    if dates := date_names(names):
+        table.notes.append(f"A spreadsheet seems to have turned names into dates: {listing(dates)}.")
+    if roles.transform == "rank":
+        tie_at_ends(names, x, table.notes)
+    return names, x
 
 
-def _numeric_columns(table: Table, roles: Roles) -> dict[str, np.ndarray]:
-    found: dict[str, np.ndarray] = {}
+def _named_columns(table: Table, roles: Roles, read: Callable[..., np.ndarray]) -> Found:
+    names = roles.variables or ()
+    if roles.most is None:
+        check_variables(len(names))
+    for name in names:
+        table.require(name)
+    return [
+        (name, read(table, name, table.columns[k], parse(table.columns[k], table.mark(name))))
+        for name in names
+        if name not in roles.exclude
+        for k in table.places[name]
+    ]
+
+
+def _numeric_columns(table: Table, roles: Roles, read: Callable[..., np.ndarray]) -> Found:
+    found: Found = []
     text, empty, unnamed, counters, suspects = [], [], [], [], []
     taken = {*roles.others, *table.aside} - {""}
     for place, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
@@ -53,7 +81,7 @@ def _numeric_columns(table: Table, roles: Roles) -> dict[str, np.ndarray]:
         if not is_text(column) and column.dtype.kind not in "iufc":
             text += [name] if name else []
             continue
-        parsed = parse(column, table.decimal)
+        parsed = parse(column, table.mark(name))
         values = parsed.values[~np.isnan(parsed.values)]
         whole = bool((values == np.round(values)).all())
         if UNNAMED.fullmatch(name):
@@ -64,17 +92,18 @@ def _numeric_columns(table: Table, roles: Roles) -> dict[str, np.ndarray]:
             empty.append(name)
         elif not holds_numbers(column, parsed):
             text.append(name)
-        elif whole and not parsed.stray.any() and _numbers_rows(name, values, len(column)):
+        elif whole and not parsed.stray.any() and numbers_rows(name, values, len(column)):
             counters.append(name)
         else:
-            found[name] = finite(table, name, table.column(name), parsed)
-            rising = len(values) >= 10 and (np.diff(values) >= 0).all() and values[0] < values[-1]
-            if whole and (rising or IDENTIFIER.fullmatch(name) or GROUPING.fullmatch(name)):
+            found.append((name, read(table, name, column, parsed)))
+            if whole and may_be_labels(name, values):
                 suspects.append(name)
 
-    for names, kind in ((text, "non-numeric column"), (empty, "empty column")):
+    for names, kind in ((text, "non-numeric"), (empty, "empty")):
         if names:
-            table.notes.append(f"Passed over {count(len(names), kind)}: {listing(names)}.")
+            table.notes.append(
+                f"Passed over {count(len(names), f'{kind} {table.column_word}')}: {listing(names)}."
+            )
     if unnamed:
         table.notes.append(
             f"Passed over numbers that have no name, in column {listing(unnamed, quoted=False)}."
@@ -90,13 +119,3 @@ def _numeric_columns(table: Table, roles: Roles) -> dict[str, np.ndarray]:
             f"Leave them out with {option('exclude')}, or confirm them with {option('variables')}."
         )
     return found
-
-
-def _numbers_rows(name: str, values: np.ndarray, rows: int) -> bool:
-    """Whether whole numbers count the rows: in order, or in any order under a name such as `id`."""
-    if len(values) < rows:
-        return False
-    if IDENTIFIER.fullmatch(name):
-        steps = np.diff(np.sort(values))
-        return rows >= 3 and bool((steps == 1).all())
-    return rows >= 10 and bool((np.diff(values) == 1).all())

@@ -6,10 +6,11 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
 
 from jggm._errors import InputError
 from jggm._messages import option, quote
-from jggm._read.header import Record
+from jggm._read.table import Record
 
 # UTF-32 comes first because its little-endian mark starts like that of UTF-16.
 MARKS = {
@@ -23,17 +24,32 @@ MARKS = {
 DELIMITERS = "\t;,|"
 
 
-def read_records(
-    data: bytes, name: str, encoding: str | None, notes: list[str]
-) -> tuple[Iterator[Record], str]:
-    """The records that are not blank, each with its line, and the delimiter."""
-    encoding = _encoding(data, name, encoding, notes)
+class Text:
+    """A text file that can be read from its start any number of times."""
 
-    def lines() -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(data), encoding, newline=None)
+    def __init__(self, data: bytes, name: str, encoding: str | None, notes: list[str]) -> None:
+        self.data, self.name = data, name
+        self.encoding = _encoding(data, name, encoding, notes)
 
-    delimiter = _delimiter(lines())
-    return _records(lines(), delimiter, name), delimiter
+    def lines(self) -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(self.data), self.encoding, newline=None)
+
+    @cached_property
+    def opening(self) -> str:
+        """The first line that is not blank."""
+        return next((line.strip() for line in self.lines() if line.strip()), "")
+
+    @cached_property
+    def ending(self) -> str:
+        return self.data[-200_000:].replace(b"\0", b"").decode("ascii", "ignore")
+
+    @cached_property
+    def delimiter(self) -> str:
+        return _delimiter(self.lines())
+
+    def records(self) -> Iterator[Record]:
+        """Those that are not blank, each with its line."""
+        return _records(self.lines(), self.delimiter, self.name)
 
 
 def _encoding(data: bytes, name: str, stated: str | None, notes: list[str]) -> str:
@@ -47,7 +63,7 @@ def _encoding(data: bytes, name: str, stated: str | None, notes: list[str]) -> s
             encoding = "utf-16-be" if even > odd else "utf-16-le"
     if encoding is None and len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise InputError(
-            f"{name} is not a text table, an .xlsx workbook or a Parquet file. Export it as CSV."
+            f"{name} is not a text table, nor an .xlsx, Parquet, h5ad, SPSS or Stata file. Export it as CSV."
         )
     try:
         data.decode(encoding or "utf-8")

@@ -33,10 +33,7 @@ def group_columns(groups: Mapping[Any, Any], roles: Roles) -> dict[str, pd.Categ
     if len(names) == 2 and len(keys[0]) == 1:
         # The tables bring one of the two themselves. The keys stand for the one that varies less in them.
         tables = [from_object(source, roles) for source in groups.values()]
-        spread = {
-            name: max(len(levels(table, name).texts) if name in table.places else 0 for table in tables)
-            for name in names
-        }
+        spread = {name: max(_label_count(table, name) for table in tables) for name in names}
         if any(spread.values()):
             names = [min(names, key=spread.__getitem__)]
     if any(len(key) != len(names) for key in keys):
@@ -47,6 +44,11 @@ def group_columns(groups: Mapping[Any, Any], roles: Roles) -> dict[str, pd.Categ
     sides = {name: pd.Series([key[k] for key in keys], dtype=object) for k, name in enumerate(names)}
     check_cells({name: side.nunique() for name, side in sides.items()})
     return {name: pd.Categorical(side, side.dropna().unique()) for name, side in sides.items()}
+
+
+def _label_count(table: Table, name: str) -> int:
+    name = Roles(name).spellings(table.names).get(name, name)
+    return len(levels(table, name).texts) if name in table.places else 0
 
 
 def from_groups(groups: Mapping[Any, Any], roles: Roles) -> Table:
@@ -60,7 +62,8 @@ def from_groups(groups: Mapping[Any, Any], roles: Roles) -> Table:
             raise InputError(f"Group {quote(key)}: {error}") from error
         roles.check_width(frame.shape[1])
         frame = frame.set_axis(column_names(frame), axis=1)
-        wanted = [name for name in frame.index.names if name in roles.others and name not in frame]
+        named = roles.spelled_as([*frame, *map(str, frame.index.names)]).others
+        wanted = [name for name in frame.index.names if name in named and name not in frame]
         frame = frame.reset_index(wanted) if wanted else frame
         if frame.columns.has_duplicates:
             twice = frame.columns[frame.columns.duplicated()][0]

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
-from typing import Any, TypeAlias
+from itertools import chain, pairwise
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,50 +12,80 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jggm._errors import InputError
-from jggm._messages import count, listing, quote
+from jggm._messages import count, listing
+from jggm._read.body import fitted_records, one_table
+from jggm._read.headings import read_headings
 from jggm._read.limits import check_cells
-from jggm._read.numbers import decimal_mark
-from jggm._read.table import Roles, Table, clean
+from jggm._read.numbers import NUMBER, decimal_mark
+from jggm._read.summaries import without_summaries
+from jggm._read.table import Record, Roles, Table, clean
 
-# A line's number and its fields.
-Record: TypeAlias = tuple[int, list[str]]
+# What the rows are. Those of a sample sheet or an annotation are labels.
+Rows: TypeAlias = Literal["samples", "variables", "labels"]
 
-NUMBER = re.compile(r"\s*[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*")
 WHOLE = re.compile(r"\s*\d{1,18}\s*")
-TOTAL = re.compile(r"(grand )?totals?:?|sum:?|mean:?|average:?", re.IGNORECASE)
 PADDING = " \t\r\n\0\u00a0\u2009\u202f\u3000\u200b\ufeff"
 FIELDS_AT_ONCE = 500_000
 
 
 def tabulate(
-    records: Iterator[Record], name: str, delimiter: str | None, decimal: str | None, roles: Roles | None
+    records: Iterator[Record], name: str, delimiter: str | None, decimal: str | None, roles: Roles, rows: Rows
 ) -> Table:
     """Build a table of text. A worksheet has no `delimiter`, and its rows may stop short."""
     word = "line" if delimiter else "row"
-    head = _head(records, roles)
+    head = _head(records, roles if rows == "samples" else None)
     if len(head) < 2:
         raise InputError(f"{name} has no data. It needs a header of column names, then one {word} a sample.")
-    at, names = _header([fields for _, fields in head], ragged=delimiter is None)
+    ragged = delimiter is None or _is_triangle(head)
+    at, names = _header([fields for _, fields in head], ragged)
     notes = _check_header(names, head[at + 1 :], f"{word} {head[at][0]} of {name}")
 
-    skipped = [line for line, _ in head[:at]]
-    body = _body(chain(head[at + 1 :], records), names, skipped, name, ragged=delimiter is None)
-    groups = {side: names.index(side) for side in (roles.space, roles.time) if side in names} if roles else {}
-    lines, columns = _columns(body, len(names), groups)
+    labels: dict[str, list[str]] = {}
+    first, last = at, at
+    if rows != "labels":
+        names, labels, first, last = read_headings(head, at, names, roles, word, name, notes)
+    skipped = [line for line, _ in head[:first]]
+    below: Iterator[Record] = chain(head[last + 1 :], records)
+    if rows != "labels":
+        below = one_table(below, head[at][1], head[last][0], word, name)
+    body = fitted_records(below, names, skipped, name, word, ragged)
+    groups = {side: names.index(side) for side in (roles.space, roles.time) if side in names}
+    lines, columns = _columns(body, len(names), groups if rows == "samples" else {})
     if not lines:
         raise InputError(
             f"{name} has no data below its header in {word} {head[at][0]}. Add one {word} a sample."
         )
-    if roles is not None and _ends_in_total(columns, names):
-        notes.append(f"Left out {word} {lines.pop()} of {name}, which is labelled as a total or a mean.")
-        columns = [column[:-1] for column in columns]
     if skipped:
         notes.append(
             f"Skipped {count(len(skipped), word)} of titles or comments in {name}: "
             f"{listing(skipped, quoted=False)}."
         )
     decimal = decimal or decimal_mark(columns, semicolons=delimiter == ";")
-    return Table(names, columns, pd.Index(lines), word, decimal=decimal, notes=notes)
+    table = Table(names, columns, pd.Index(lines), word, decimal=decimal, notes=notes, labels=labels)
+    return without_summaries(table, name) if rows == "samples" else table
+
+
+def plain_table(records: Iterator[Record], name: str, decimal: str | None) -> Table | None:
+    """A table whose format puts its header first. Its lines may stop short. None if it has no rows."""
+    names = [clean(field) for field in next(records, (0, [""]))[1]]
+    while len(names) > 1 and not names[-1]:
+        names.pop()
+
+    def fitted(line: int, fields: list[str]) -> Record:
+        if any(fields[len(names) :]):
+            raise InputError(f"Line {line} of {name} has more fields than its header. Download it again.")
+        return line, fields[: len(names)] + [""] * (len(names) - len(fields))
+
+    lines, columns = _columns((fitted(*record) for record in records), len(names), {})
+    decimal = decimal or decimal_mark(columns, semicolons=False)
+    return Table(names, columns, pd.Index(lines), "line", decimal=decimal) if lines else None
+
+
+def numbered(records: Iterator[Record], start: int = 1) -> Iterator[Record]:
+    """Put a header above records that have none. It numbers the columns from `start` on."""
+    line, fields = next(records)
+    header = [""] * start + [str(j + 1) for j in range(len(fields) - start)]
+    return chain([(line, header), (line, fields)], records)
 
 
 def _head(records: Iterator[Record], roles: Roles | None) -> list[Record]:
@@ -64,12 +94,19 @@ def _head(records: Iterator[Record], roles: Roles | None) -> list[Record]:
     for line, fields in records:
         if roles is not None:
             roles.check_width(len(fields))
-        if not fields[0].startswith(("!Series_", "!Sample_", "!series_", "```")):  # GEO's annotation; fences.
+        # Markdown's fences, and GEO's annotation in a series matrix that was saved as a workbook.
+        if not fields[0].startswith(("!Series_", "!Sample_", "!series_", "```")):
             head.append((line, fields))
             size += len(fields)
         if len(head) == 200 or (size > FIELDS_AT_ONCE and len(head) >= 10):
             break
     return head
+
+
+def _is_triangle(head: list[Record]) -> bool:
+    """Whether each line has one field more than the last, as in half of a correlation matrix."""
+    widths = [len(fields) for _, fields in head[1:]]
+    return len(widths) > 2 and widths[0] <= 2 and all(b == a + 1 for a, b in pairwise(widths))
 
 
 def _header(head: list[list[str]], ragged: bool) -> tuple[int, list[str]]:
@@ -124,43 +161,6 @@ def _check_header(names: list[str], body: list[Record], place: str) -> list[str]
     return [f"Took {place} as the column names, though most are numbers. If it is a sample, add a header."]
 
 
-def _body(
-    records: Iterator[Record], names: list[str], skipped: list[int], name: str, ragged: bool
-) -> Iterator[Record]:
-    """Records of the header's width. Comments and the footer go to `skipped`."""
-    width = len(names)
-    least = max((j + 1 for j, found in enumerate(names) if found), default=1)
-
-    def fitted(line: int, fields: list[str]) -> Record:
-        if (len(fields) < least and not ragged) or "".join(fields[width:]).strip():
-            raise InputError(
-                f"{'Row' if ragged else 'Line'} {line} of {name} has {count(len(fields), 'field')}, "
-                f"starting with {quote(fields[0])}, but the header has {width}. Give it one field for each "
-                "column, and put quotation marks around any field that holds the delimiter."
-            )
-        return line, fields[:width] + [""] * (width - len(fields))
-
-    # A lone piece of text is a footer only if no data follow it.
-    pending: list[Record] = []
-    for line, fields in records:
-        lone = width > 1 and not any(fields[1:]) and not NUMBER.fullmatch(fields[0])
-        if (
-            fields[0].startswith(("#", "!", "```"))
-            and (lone or len(fields) != width)
-            and not (ragged and not lone)
-        ):
-            if not fields[0].startswith("!series_"):
-                skipped.append(line)
-        elif lone:
-            pending.append((line, fields))
-        else:
-            if pending:
-                yield from (fitted(*record) for record in pending)
-                pending.clear()
-            yield (line, fields) if len(fields) == width else fitted(line, fields)
-    skipped.extend(line for line, _ in pending)
-
-
 def _columns(
     body: Iterator[Record], width: int, groups: dict[Any, int]
 ) -> tuple[list[int], list[pa.ChunkedArray]]:
@@ -188,13 +188,3 @@ def _columns(
         pa.chunked_array([block.slice(j * size, size) for block, size in zip(blocks, sizes, strict=True)])
         for j in range(width)
     ]
-
-
-def _ends_in_total(columns: list[pa.ChunkedArray], names: list[str]) -> bool:
-    return any(
-        len(column) > 2
-        and TOTAL.fullmatch(column[-1].as_py())
-        and column[-1].as_py() not in names  # The last row of a covariance matrix names a variable.
-        and pc.sum(pc.equal(column, column[-1])).as_py() == 1
-        for column in columns[:3]
-    )

@@ -11,7 +11,7 @@ from jaxtyping import Int
 from jggm._errors import InputError
 from jggm._messages import quote
 from jggm._read.limits import check_cells
-from jggm._read.table import Table, clean
+from jggm._read.table import Column, Table, clean
 
 # Only programs write these. `NA` and `None` can be a region and a treatment.
 NO_LABEL = frozenset({"", "#N/A", "<NA>", "NaN", "nan", "NaT", "\\N"})
@@ -64,6 +64,12 @@ def levels(table: Table, name: str, limit: bool = False) -> Levels:
         values, typed = values.to_pylist(), True
     texts = [label_text(value) for value in values]
     return Levels(codes, texts, typed).select(list(dict.fromkeys(t for t in texts if t not in NO_LABEL)))
+
+
+def row_names(column: Column) -> list[str]:
+    if isinstance(column, pd.Series):
+        return ["" if gap else label_text(value) for value, gap in zip(column, column.isna(), strict=True)]
+    return [clean(value) for value in column.to_pylist()]
 
 
 def label_text(value: Any) -> str:

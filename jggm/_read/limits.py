@@ -13,7 +13,8 @@ def check_variables(number: int) -> None:
     if number > MAX_VARIABLES:
         raise InputError(
             f"The data have {number:,} variables, and the limit is {MAX_VARIABLES:,}. Choose some with "
-            f"{option('variables')}. If the columns are samples, add a sample sheet: {option('samples')}."
+            f"{option('variables')} or {option('most_variable')}. If the columns are samples, use "
+            f"{option('transpose')}."
         )
 
 

@@ -1,5 +1,6 @@
 """Columns to floating-point numbers, with whatever is not a number pointed out."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,13 +17,19 @@ from jggm._read.table import Column, Table, clean
 # Compared in lower case.
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "none", "missing", "\\n"}
-    | {".", "?", "-", "--", "–", "—"}
+    | {"#null!", ".", "?", "-", "--", "–", "—"}
 )
 PLAIN = r"^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 # Not a number, but meant as one: <0.5, 12%, (3), or the other decimal mark.
 NEARLY = r"^[<>≤≥~($€£]?=? ?[-+]?\d*[.,]?\d+ ?[-%)*€]?$"
 SPACES = "[ '\u00a0\u202f\u2009\u2019]"
 EITHER = r"^[-+]?[1-9]\d{0,2}[%s]\d{3}$"  # 1,234 and 1.234 can each be read in two ways.
+# A measurement that the instrument could only bound. Compared in lower case.
+LIMIT = r"(l?l\.?o\.?[dq]\.?|[mi]?dl|l?lql|rl|(the )?(detection|quantification|quantitation)( limit)?)"
+BOUND = r"=? ?[-+]?\d*[.,]?\d+(e[-+]?\d+)?"
+BELOW = rf"^([<≤]{BOUND}|(<=?|≤|below|b) ?{LIMIT}|bql|blq|n\.?d\.?|not detected|undetect(ed|able)|oor ?<)$"
+ABOVE = rf"^([>≥]{BOUND}|(>=?|≥|above) ?(uloq|uql|ulod)|alq|oor ?>)$"
+NUMBER = re.compile(r"\s*[-+\u2212]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?\s*")
 
 
 class Parsed(NamedTuple):
@@ -70,6 +77,20 @@ def parse(column: Column, decimal: str | None) -> Parsed:
     return Parsed(pc.if_else(readable, text, "nan").cast(pa.float64()).to_numpy(), ~readable & ~missing)
 
 
+def beyond_limits(column: Column) -> tuple[Bool[np.ndarray, " row"], Bool[np.ndarray, " row"]]:
+    """Which fields lie below a limit of detection, and which above one."""
+    text = pc.utf8_lower(as_text(column))
+    return _matches(text, BELOW), _matches(text, ABOVE)
+
+
+def is_word(field: str) -> bool:
+    """Whether a field is text that cannot stand for a measurement, not even a missing or a bounded one."""
+    text = field.strip().lower()
+    if text in MISSING or NUMBER.fullmatch(text):
+        return False
+    return not any(re.match(pattern, text) for pattern in (PLAIN, NEARLY, BELOW, ABOVE))
+
+
 def holds_numbers(column: Column, parsed: Parsed) -> bool:
     """Whether a column is meant to be numeric, even if a few of its fields are words."""
     if not is_text(column):
@@ -87,30 +108,46 @@ def holds_numbers(column: Column, parsed: Parsed) -> bool:
     )
 
 
-def finite(table: Table, name: str, column: Column, parsed: Parsed) -> Float[np.ndarray, " row"]:
-    """The values of a column that has to be numeric, or an error that names the first bad field."""
+def finite(
+    table: Table, name: str, column: Column, parsed: Parsed, remedy: str | None = None
+) -> Float[np.ndarray, " row"]:
+    """The values of a column that has to be numeric, or an error that names the first bad field.
+
+    A column that is not a variable needs a `remedy` of its own.
+    """
+    kind = table.column_word
     if parsed.stray.any():
         row = int(parsed.stray.argmax())
         text = as_text(column)[row : row + 1]
-        found = f"Column {quote(name)} holds {quote(text[0].as_py())} in {table.where(row)}"
-        if table.decimal is None and _matches(text, r"^[-+]?[\d.,]+$")[0]:
+        found = f"{kind.capitalize()} {quote(name)} holds {quote(text[0].as_py())} in {table.where(row)}"
+        if table.mark(name) is None and _matches(text, r"^[-+]?[\d.,]+$")[0]:
             raise InputError(f"{found}, and the decimal mark is unclear. State it with {option('decimal')}.")
+        below, above = beyond_limits(text)
+        if (below[0] or above[0]) and not remedy and not np.isnan(parsed.values).all():
+            raise InputError(
+                f"{found}, a value {'below a detection' if below[0] else 'above a quantification'} limit. "
+                "Such values are not missing at random. Use transform='rank' (--transform rank), under "
+                f"which they tie {'lowest' if below[0] else 'highest'}, or put a number in their place."
+            )
         more = int(parsed.stray.sum()) - 1
-        raise InputError(
-            f"{found}, which is not a number{f' (nor are {more:,} more of its values)' if more else ''}. "
-            f"Correct it, make it empty if it is missing, or leave the column out with {option('exclude')}."
+        remedy = remedy or (
+            f"Correct it, list it in {option('missing')} if it means missing, or leave the {kind} out with "
+            f"{option('exclude')}."
         )
+        others = f" (nor are {more:,} more of its values)" if more else ""
+        raise InputError(f"{found}, which is not a number{others}. {remedy}")
     # Beyond these sizes, squares overflow or vanish.
     size = np.abs(parsed.values)
     if 0 < np.fmax.reduce(size, initial=0) < 1e-100:
-        raise InputError(f"The values of column {quote(name)} are too small (below 1e-100). Rescale them.")
+        raise InputError(f"The values of {kind} {quote(name)} are too small (below 1e-100). Rescale them.")
     huge = size > 1e100
     if huge.any():
         row = int(huge.argmax())
         value = parsed.values[row]
+        advice = f"Correct the value, or list it in {option('missing')}."
         raise InputError(
-            f"Column {quote(name)} is {'infinite' if np.isinf(value) else 'too large'} ({value:g}) in "
-            f"{table.where(row)}. Correct the value, or mark it as missing (empty or NaN)."
+            f"{kind.capitalize()} {quote(name)} is {'infinite' if np.isinf(value) else 'too large'} "
+            f"({value:g}) in {table.where(row)}. {remedy or advice}"
         )
     return parsed.values
 

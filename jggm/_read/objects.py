@@ -12,10 +12,14 @@ from jggm._errors import InputError
 from jggm._messages import listing, quote
 from jggm._read.limits import check_variables
 from jggm._read.table import Roles, Table, clean, unknown
+from jggm._read.variance import most_variable
 
 
 def from_object(source: Any, roles: Roles) -> Table:
     """Any single table. Levels of its index are columns that are set aside."""
+    notes: list[str] = []
+    if is_instance(source, "anndata", "AnnData"):
+        source = _narrowed(source, roles, notes)
     frame = as_frame(source, roles)
     roles.check_width(frame.shape[1])
     names = column_names(frame)
@@ -23,6 +27,8 @@ def from_object(source: Any, roles: Roles) -> Table:
     aside = set()
     for level, label in enumerate(frame.index.names):
         name = "" if label is None else clean(label)
+        if name in names and not isinstance(label, str):
+            name = ""  # The position that the index had in a file, which the columns may have taken since.
         if name not in names or not name:
             aside.add(name)
             names.append(name)
@@ -31,7 +37,7 @@ def from_object(source: Any, roles: Roles) -> Table:
     rows = frame.index if frame.index.nlevels == 1 else frame.index.get_level_values(0)
     if not rows.is_unique:
         rows, word = pd.RangeIndex(len(frame)), "position"
-    return Table(names, columns, rows, word, aside=frozenset(aside))
+    return Table(names, columns, rows, word, aside=frozenset(aside), notes=notes)
 
 
 def as_frame(source: Any, roles: Roles) -> pd.DataFrame:
@@ -96,18 +102,38 @@ def _from_anndata(source: Any, roles: Roles) -> pd.DataFrame:
         raise InputError(
             "The AnnData object has no X. Put the layer to use there: adata.X = adata.layers[...]."
         )
-    genes = pd.Index(map(clean, source.var_names))
+    genes = _gene_names(source, roles)
     obs = source.obs.set_axis(column_names(source.obs), axis=1)
-    for name in (*roles.others, *(roles.variables or ())):
+    roles = roles.spelled_as([*obs, *genes])
+    for name in (*roles.others, *(() if roles.listed else roles.variables or ())):
         if name not in obs and name not in genes and name not in (roles.space, roles.time):
             raise unknown("column", name, [*obs, *genes])
     # Select before making a sparse matrix dense.
     wanted = np.flatnonzero(genes.isin([*(roles.variables or genes), *roles.others]))
-    check_variables(len(wanted) - genes.isin(roles.others).sum())
+    if roles.most is None:
+        check_variables(len(wanted) - genes.isin(roles.others).sum())
     values = source.X[:, wanted]
     values = values.toarray() if hasattr(values, "toarray") else np.asarray(values)
     index = pd.MultiIndex.from_arrays([source.obs_names, *(column for _, column in obs.items())])
     return pd.DataFrame(values, index.set_names([None, *obs]), genes[wanted])
+
+
+def _narrowed(source: Any, roles: Roles, notes: list[str]) -> Any:
+    """Choose the most variable while the matrix is sparse: in full it may not fit in memory."""
+    if roles.most is None or roles.variables or roles.edited or not hasattr(source.X, "tocsc"):
+        return source
+    genes = _gene_names(source, roles)
+    free = np.flatnonzero(~genes.isin(roles.spelled_as(genes).others))
+    chosen = free[most_variable(source.X[:, free], roles.most, roles.transform, notes)]
+    return source[:, np.setdiff1d(np.arange(len(genes)), np.setdiff1d(free, chosen))]
+
+
+def _gene_names(source: Any, roles: Roles) -> pd.Index:
+    """An AnnData object's `var_names`, or the column of `var` that holds more of the variables asked for."""
+    asked = {name.casefold() for name in roles.variables or ()}
+    columns = [source.var_names, *(column for _, column in source.var.items() if asked)]
+    choices = [pd.Index(map(clean, column)) for column in columns]
+    return max(choices, key=lambda names: len(asked.intersection(map(str.casefold, names))))
 
 
 def _from_dataset(source: Any) -> pd.DataFrame:
@@ -130,6 +156,7 @@ def _coordinates_to_index(frame: pd.DataFrame, source: Any) -> pd.DataFrame:
 
 def _from_dataarray(source: Any, roles: Roles) -> pd.DataFrame:
     """The variables lie along the last dimension that carries no group label or covariate."""
+    roles = roles.spelled_as(map(str, (*source.coords, *source.dims)))
     labelled = {dim for name in roles.others if name in source.coords for dim in source[name].dims}
     free = [dim for dim in source.dims if dim not in labelled and dim not in roles.others]
     if not free or source.ndim < 2:

@@ -3,8 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -13,15 +13,26 @@ import pandas as pd
 import pyarrow as pa
 
 from jggm._errors import InputError
-from jggm._messages import SHOWN, listing, option, quote
+from jggm._messages import SHOWN, listing, quote
 from jggm._read.limits import MAX_VARIABLES, check_variables
 
 # Fields of a text file or worksheet stay text until their column's role is known: `01` may be a
 # label or a number, and `NA` a region or a missing value.
 Column: TypeAlias = pd.Series | pa.ChunkedArray
+# A line's number and its fields.
+Record: TypeAlias = tuple[int, list[str]]
 
 # What is left of a row index after a trip through pandas, readr or Parquet.
 UNNAMED = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+|__index_level_\d+__")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user stated about a file. None leaves it to the file."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,14 @@ class Roles:
     covariates: tuple[str, ...] = ()
     # The columns of `subject` and `sequence`
     links: tuple[str, ...] = ()
+    # Whether `variables` came from a file, which may list some that the table lacks
+    listed: bool = False
+    # How many of the most variable to keep. There may then be any number to choose from.
+    most: int | None = None
+    # The transform after which their variance counts
+    transform: str | None = None
+    # Whether values will be blanked or combined, so that the most variable cannot be chosen as they are read
+    edited: bool = False
 
     @property
     def others(self) -> tuple[str, ...]:
@@ -46,10 +65,37 @@ class Roles:
             *self.exclude,
         )
 
+    def spellings(self, known: Iterable[str]) -> dict[str, str]:
+        """For each name given in another letter case, the only one among `known` that fits."""
+        known = set(known)
+        absent = [name for name in (*self.others, *(self.variables or ())) if name not in known]
+        folded: dict[str, list[str]] = {}
+        for name in known if absent else ():
+            folded.setdefault(name.casefold(), []).append(name)
+        return {name: fits[0] for name in absent if len(fits := folded.get(name.casefold(), [])) == 1}
+
+    def renamed(self, new: Mapping[str, str]) -> "Roles":
+        def each(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(new.get(name, name) for name in names)
+
+        return replace(
+            self,
+            space=self.space and new.get(self.space, self.space),
+            time=self.time and new.get(self.time, self.time),
+            variables=self.variables and each(self.variables),
+            exclude=each(self.exclude),
+            covariates=each(self.covariates),
+            links=each(self.links),
+        )
+
+    def spelled_as(self, known: Iterable[str]) -> "Roles":
+        return self.renamed(self.spellings(known))
+
     def check_width(self, columns: int) -> None:
         """Refuse a table that is too wide, before its values are read or copied."""
         candidates = columns - len(self.others)
-        if self.variables is None and candidates > MAX_VARIABLES + 100:  # Some may turn out to be text.
+        # Some may turn out to be text.
+        if self.variables is None and self.most is None and candidates > MAX_VARIABLES + 100:
             check_variables(candidates)
 
 
@@ -63,6 +109,10 @@ class Table:
         aside: Columns that can be asked for but are never variables by default, such as an index.
         declared: Categorical columns in which even a category without rows is a group.
         decimal: The decimal mark of numbers written as text. None where the file does not tell.
+        marks: The decimal mark of columns that came from another file than the rest.
+        labels: What further header rows say about each column, by the name of the row.
+        column_word: What a column was in the user's table: "row", if that has been turned.
+        gone: Columns of the user's table that reshaping used up. It is no mistake to exclude them.
     """
 
     names: list[str]
@@ -73,6 +123,10 @@ class Table:
     declared: frozenset[str] = frozenset()
     decimal: str | None = "."
     notes: list[str] = field(default_factory=list)
+    marks: dict[str, str | None] = field(default_factory=dict)
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    column_word: str = "column"
+    gone: frozenset[str] = frozenset()
 
     @cached_property
     def places(self) -> dict[str, list[int]]:
@@ -80,6 +134,9 @@ class Table:
         for place, name in enumerate(self.names):
             found.setdefault(name, []).append(place)
         return found
+
+    def mark(self, name: str) -> str | None:
+        return self.marks.get(name, self.decimal)
 
     def require(self, name: str) -> None:
         if name not in self.places:
@@ -89,8 +146,7 @@ class Table:
         self.require(name)
         if len(self.places[name]) > 1:
             raise InputError(
-                f"{len(self.places[name])} columns are called {quote(name)}. Give each its own name, "
-                f"or leave them out with {option('exclude')}."
+                f"{len(self.places[name])} columns are called {quote(name)}. Give each its own name."
             )
         return self.columns[self.places[name][0]]
 
@@ -126,6 +182,14 @@ def clean(name: Any) -> str:
 
 def take(column: Column, rows: np.ndarray) -> Column:
     return column.iloc[rows] if isinstance(column, pd.Series) else column.take(rows)
+
+
+def text_column(fields: Iterable[str]) -> pa.ChunkedArray:
+    return pa.chunked_array([list(fields)], pa.string())
+
+
+def with_rows(table: Table, rows: np.ndarray) -> Table:
+    return replace(table, columns=[take(column, rows) for column in table.columns], rows=table.rows[rows])
 
 
 def unknown(kind: str, name: str, known: Sequence[str]) -> InputError:

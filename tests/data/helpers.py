@@ -41,3 +41,20 @@ def note(data, *words):
     found = [text for text in data.notes if all(word in text for word in words)]
     assert len(found) == 1, data.notes
     return found[0]
+
+
+def assert_values(data, frame, groups=None):
+    """`data` holds the columns of this frame, in one cell for each of the rows' `groups`."""
+    assert list(data.variables) == list(frame)
+    cells = [frame]
+    if groups is not None:
+        assert set(data.space.labels.tolist()) == set(groups)
+        cells = [frame[np.asarray(groups) == label] for label in data.space.labels]
+    assert data.n.tolist() == [len(cell) for cell in cells]
+    np.testing.assert_allclose(gram(data), [scatter(cell) for cell in cells], rtol=1e-7, atol=1e-7)
+
+
+def genes(p=5, n=12, seed=0):
+    """A matrix with one row a gene, whose values any file format keeps exactly."""
+    values = np.random.default_rng(seed).normal(8, np.linspace(1, 2, p)[:, None], (p, n)).round(2)
+    return pd.DataFrame(values, [f"Gq{k + 1}" for k in range(p)], [f"GSM{k + 1}" for k in range(n)])

@@ -79,7 +79,7 @@ def test_notes_hold_no_control_characters():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"space": "Region"}, "no column 'Region'. Did you mean 'region'"),
+        ({"space": "regio"}, "no column 'regio'. Did you mean 'region'"),
         ({"variables": ["a", "zz"]}, "no column 'zz'"),
         ({"exclude": ["zz"]}, "no column 'zz'"),
         ({"covariates": ["zz"]}, "no column 'zz'"),

@@ -58,7 +58,7 @@ def test_unmatched_samples_are_noted():
         (MATRIX, SHEET.assign(twin=SHEET.index[::-1]), "different orders"),
         (MATRIX.rename(index={"c": "a"}), SHEET, "more than one row for 'a'"),
         (MATRIX.reset_index(drop=True), SHEET, "does not name its rows"),
-        (MATRIX.assign(GSM5=[1, "low", 2]), SHEET, "'GSM5' holds 'low' in the row of 'b'"),
+        (MATRIX.assign(GSM5=[1, "low", 2]), SHEET, "Row 'b' holds 'low' in sample 'GSM5'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -109,7 +109,7 @@ def test_second_moments_without_centring():
     [
         ([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]], {}, "indefinite"),
         ([[1, 0.2], [0.3, 1]], {}, "'x0' and 'x1' differ"),
-        ([[1, np.nan], [0.3, 1]], {}, "'x0' and 'x1' is missing"),
+        ([[1, np.nan], [np.nan, 1]], {}, "'x0' and 'x1' is missing"),
         ([[1, 0], [0, -1]], {}, "variance of 'x1' is negative"),
         (np.ones((5, 2)), {}, "5 rows and 2 columns"),
         (pd.DataFrame(np.eye(2), ["a", "c"], ["a", "b"]), {}, "differ in 'b', 'c'"),

@@ -1,0 +1,117 @@
+"""Say so if a table that was read with one row a sample seems to have another layout."""
+
+import re
+from collections import Counter
+
+import numpy as np
+from jaxtyping import Float
+
+from jggm._messages import listing, option, quote
+from jggm._read.labels import row_names
+from jggm._read.long_columns import find_long
+from jggm._read.numbers import NUMBER, holds_numbers, is_text, is_word, parse
+from jggm._read.row_names import is_default_index
+from jggm._read.table import Roles, Table
+
+FEATURE = re.compile(
+    r"(?i)#? ?((gene|probe(.?set)?|feature|transcript|otu|asv|taxon|protein|peptide|metabolite"
+    r"|compound|analyte|lipid|mirna|variable|ensembl(.gene)?|entrez(.gene)?|clade)s?"
+    r"[ _.]?(ids?|names?|symbols?)?"
+    r"|id_ref|(hgnc.|hugo.)?symbol|target_id|tracking_id)"
+)
+FEATURE_ID = re.compile(
+    r"ENS[A-Z]*[GTP]\d{6}.*|.+_at|ILMN_\d+|cg\d{8}|[NX][MR]_\d+.*|(OTU|ASV|Otu)_?\d+|hsa-.+"
+)
+SAMPLE_ID = re.compile(
+    r"(?i)(GSM|[SED]R[RSX])\d{4,}.*|(TCGA|GTEX)[-.].+|.+\.(bam|cel|raw|mzml)(\.gz)?|sample[ _.]?\d+"
+)
+CLASS = re.compile(r"(?i)labels?|class(es)?|groups?|conditions?|phenotypes?|treatments?")
+GLANCE = 300
+
+
+def layout_hint(table: Table, roles: Roles) -> str | None:
+    if roles.variables and all(name in table.places for name in roles.variables):
+        return None
+    if long := find_long(table, roles, sure=False):
+        columns = [*long.sample, long.name, long.value]
+        return (
+            f"The table looks long: one row a measurement, with the variable in {quote(long.name)} and its "
+            f"value in {quote(long.value)}. To read it so, use {option('long')} with the columns {columns!r}."
+        )
+    # The columns named as groups have a label for each row, so the rows are samples.
+    grouped = any(name in table.places for name in (roles.space, roles.time, *roles.links) if name)
+    if not grouped and (why := _why_transposed(table)):
+        return (
+            f"The table may have one row a variable and one column a sample: {why}. If so, turn it with "
+            f"{option('transpose')}."
+        )
+    return None
+
+
+def has_label_row(table: Table, name: str) -> bool:
+    """Whether a row of this name, in the header or at the top, sorts the columns into groups."""
+    rows = dict(table.labels)
+    if key := _naming_column(table):
+        for row, label in enumerate(key[1][:10]):
+            if label.casefold() == name.casefold():
+                rows[label] = [row_names(column[row : row + 1])[0] for column in table.columns]
+    return any(label.casefold() == name.casefold() and _groups(row[1:]) for label, row in rows.items())
+
+
+def _groups(labels: list[str]) -> bool:
+    sizes = Counter(filter(None, labels))
+    return sum(size > 1 for size in sizes.values()) > 1 and 2 * len(sizes) <= len(labels) + 1
+
+
+def _why_transposed(table: Table) -> str | None:
+    names = [name for name in table.names if name and name not in table.aside]
+    samples = [name for name in names if SAMPLE_ID.fullmatch(name)]
+    if 2 * len(samples) > len(names):
+        return f"its columns are named like samples ({listing(samples[:2])})"
+    key = _naming_column(table)
+    if key is None or len(names) < 3:
+        return None
+    heading, labels = key
+    if FEATURE.fullmatch(heading):
+        return f"its rows are named under {quote(heading)}"
+    if 2 * sum(FEATURE_ID.fullmatch(label) is not None for label in labels) > len(labels):
+        return f"its rows are named like variables ({listing(labels[-2:])})"
+    for name in (*table.labels, *labels[:3]):
+        if CLASS.fullmatch(name) and has_label_row(table, name):
+            return f"the row {quote(name)} sorts its columns into groups"
+    # Dates and numbers name samples.
+    worded = all(is_word(label) and not NUMBER.match(label) for label in labels if label)
+    if worded and _columns_alike(_numbers(table)):
+        return "its rows differ greatly in level, and its columns hardly at all"
+    return None
+
+
+def _naming_column(table: Table) -> tuple[str, list[str]] | None:
+    """The heading and first entries of the index or first column, if these mostly differ."""
+    index = [table.places[name][-1] for name in sorted(table.aside) if len(table.aside) == 1]
+    for k in (*(k for k in index if not is_default_index(table, k)), *range(len(table.names))[:1]):
+        labels = row_names(table.columns[k][:GLANCE])
+        if 2 * len(set(labels)) > len(labels) and not all(
+            re.fullmatch(r"-?\d*[.,]\d+", x) for x in labels[:3]
+        ):
+            return table.names[k], labels
+    return None
+
+
+def _numbers(table: Table) -> Float[np.ndarray, "row column"]:
+    found = []
+    for name, whole in zip(table.names[:30], table.columns, strict=False):
+        column = whole[:GLANCE]
+        if name and name not in table.aside and (is_text(column) or column.dtype.kind in "iuf"):
+            parsed = parse(column, table.decimal)
+            found += [parsed.values] if holds_numbers(column, parsed) else []
+    x = np.array(found).reshape(len(found), min(GLANCE, len(table.rows))).T
+    return x[(np.abs(x) < 1e100).all(axis=1)]
+
+
+def _columns_alike(x: Float[np.ndarray, "row column"]) -> bool:
+    """Samples of one assay share its profile, so nearly all the variance lies between the rows."""
+    if len(x) < 5 or x.shape[1] < 5:
+        return False
+    x = np.log1p(x) if x.min() >= 0 else x
+    return bool(x.mean(axis=1).var() > 0.85 * x.var())

@@ -1,0 +1,151 @@
+"""Find the columns of a table with one row a measurement: the sample, the variable and the value."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jggm._errors import InputError
+from jggm._messages import listing, option, quote
+from jggm._read.numbers import as_text, holds_numbers, parse
+from jggm._read.table import UNNAMED, Column, Roles, Table
+
+NAME = re.compile(
+    r"(?i)(variable|analyte|assay|gene|feature|metabolite|protein|compound|(bio)?marker|measure(ment)?"
+    r"|param(cd|eter)?|item|question|indicator|series|target|probe|taxon|otu|species|ticker|symbol|test|key|name)"
+    r"([ _.]?(name|id|symbol|code))?"
+)
+VALUE = re.compile(
+    r"(?i)(.*[ _.])?(value|val|aval|npx|level|result|conc(entration)?|expression|abundance"
+    r"|intensity|count|response|reading|measurement|score|amount)s?"
+)
+WIDEST = 60
+GLANCE = 2_000
+
+
+class Long(NamedTuple):
+    """The columns that tell the samples apart, the one that names the variable, and that of its value."""
+
+    sample: tuple[str, ...]
+    name: str
+    value: str
+
+
+def find_long(table: Table, roles: Roles, sure: bool) -> Long | None:
+    """How the table could be long. Unless the user is `sure`, it must also look unlike repeated measures."""
+    if len(table.names) > WIDEST or len(table.rows) < 4:
+        return None
+    free = [name for name in usable(table) if name not in roles.others]
+    numeric = [name for name in free if name not in table.aside and _is_numeric(table, name)]
+    telling = any(map(NAME.fullmatch, free)) and any(map(VALUE.fullmatch, numeric))
+    if not numeric or not (telling or (len(numeric) < len(free) and (sure or len(numeric) <= 4))):
+        return None
+    codes = {name: codes_of(table.column(name)) for name in usable(table)}
+    value = max(numeric, key=lambda name: (bool(VALUE.fullmatch(name)), codes[name].max()))
+    names = [name for name in free if name != value and (name not in numeric or NAME.fullmatch(name))]
+    # Failing a telling name, the variable usually stands last, next to its value.
+    for name in sorted(reversed(names), key=lambda name: not NAME.fullmatch(name))[:6]:
+        sample = _sample_columns(codes, name, value, roles)
+        if sample is None:
+            continue
+        rows = combined([codes[column] for column in sample])
+        if 2 * len(rows) <= (rows.max() + 1) * (codes[name].max() + 1) and not (
+            sure and NAME.fullmatch(name)
+        ):
+            continue  # Most samples would lack most variables.
+        # A second number that varies freely makes it a table of repeated measures.
+        alone = all(follows(codes[x], codes[name]) or follows(codes[x], rows) for x in numeric if x != value)
+        if sure or alone or (NAME.fullmatch(name) and VALUE.fullmatch(value)):
+            return Long(sample, name, value)
+    return None
+
+
+def choose_long(table: Table, roles: Roles, stated: Sequence[str]) -> Long:
+    """The columns that the user named, with the rest found."""
+    stated = Roles(exclude=tuple(stated)).spelled_as(table.names).exclude
+    for name in stated:
+        table.column(name)
+    if len(stated) > 2:
+        return Long(tuple(dict.fromkeys((*stated[:-2], *_groups(roles, table.names)))), *stated[-2:])
+    if stated:
+        codes = {name: codes_of(table.column(name)) for name in (*usable(table), *stated)}
+        sample = _sample_columns(codes, stated[0], stated[1], roles)
+        found = None if sample is None else Long(sample, *stated)
+    else:
+        found = find_long(table, roles, sure=True)
+    if found is None:
+        raise InputError(
+            f"It is unclear which of the columns {listing(usable(table))} tell the samples apart. List those "
+            f"in {option('long')}, followed by the column of the variable's name and that of its value."
+        )
+    table.notes.append(
+        f"Read the table as long: a sample for each {' and '.join(map(quote, found.sample))}, with the "
+        f"variable in {quote(found.name)} and its value in {quote(found.value)}."
+    )
+    return found
+
+
+def usable(table: Table) -> list[str]:
+    return [name for name, places in table.places.items() if len(places) == 1 and not UNNAMED.fullmatch(name)]
+
+
+def codes_of(column: Column) -> Int[np.ndarray, " row"]:
+    """Equal fields get equal numbers, from 0 up."""
+    if isinstance(column, pd.Series) and column.dtype != object:
+        return pd.factorize(column, use_na_sentinel=False)[0]
+    return as_text(column).dictionary_encode().combine_chunks().indices.to_numpy().astype(np.int64)
+
+
+def combined(columns: Sequence[Int[np.ndarray, " row"]]) -> Int[np.ndarray, " row"]:
+    """Codes of the combinations, in order of appearance."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * (column.max(initial=0) + 1) + column)[0]
+    return codes
+
+
+def follows(codes: Int[np.ndarray, " row"], by: Int[np.ndarray, " row"]) -> bool:
+    """Whether rows that agree in `by` agree in `codes`."""
+    last = np.zeros(by.max() + 1, np.int64)
+    last[by] = codes
+    return bool((last[by] == codes).all())
+
+
+def _sample_columns(
+    codes: Mapping[str, Int[np.ndarray, " row"]], name: str, value: str, roles: Roles
+) -> tuple[str, ...] | None:
+    """The group columns and the fewest others under which no variable is measured twice."""
+    size = len(codes[name])
+    groups = [column for column in _groups(roles, list(codes)) if column not in (name, value)]
+    others = [
+        column
+        for column in codes
+        if column not in (name, value, *groups)
+        and codes[column].max() + 1 <= 0.7 * size
+        and not follows(codes[column], codes[name])
+    ]
+
+    def separate(columns: Sequence[str], rows: int) -> bool:
+        return combined([codes[column][:rows] for column in (name, *columns)]).max() + 1 == min(rows, size)
+
+    for number in range(0 if groups else 1, 4) if codes[name].max() > 0 else ():
+        choices = ((*more, *groups) for more in combinations(others[:10], number))
+        fitting = [choice for choice in choices if separate(choice, GLANCE) and separate(choice, size)]
+        if fitting:
+            return min(fitting, key=lambda choice: combined([codes[column] for column in choice]).max())
+    return None
+
+
+def _groups(roles: Roles, known: Sequence[str]) -> list[str]:
+    """A sample lies in one cell and belongs to one subject, whatever its name."""
+    return [name for name in dict.fromkeys((roles.space, roles.time, *roles.links)) if name and name in known]
+
+
+def _is_numeric(table: Table, name: str) -> bool:
+    column = table.column(name)[:GLANCE]
+    parsed = parse(column, table.decimal)
+    return holds_numbers(column, parsed) and not np.isnan(parsed.values).all()

@@ -1,0 +1,150 @@
+"""Name the rows of a matrix: by one of its columns, or through an annotation."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from jggm._errors import InputError
+from jggm._messages import count, listing, option, quote
+from jggm._read.labels import row_names
+from jggm._read.numbers import MISSING, beyond_limits, holds_numbers, is_text, parse
+from jggm._read.table import UNNAMED, Column, Roles, Table
+
+SYMBOL = re.compile(r"(?i)(.*[ _.])?(gene)?symbols?|(external_)?gene[ _.]?names?|identifier|description")
+LINEAGE = re.compile(r"(?i)taxonomy|taxon|(consensus ?)?lineage")
+# Numbers that instruments and counters put beside the samples.
+ABOUT = re.compile(
+    r"(?i)(.*[ _.])?(id|length|m/?z|mass|rt|retention.time|ppm|wavelength)|(gene|entrez).*|row_num"
+    r"|chr(om(osome)?)?|start|end|strand"
+)
+GLANCE = 5_000
+
+
+def describes_rows(table: Table, k: int) -> bool:
+    """Whether a column of a matrix is about its rows, and so is not a sample."""
+    name, column = table.names[k], table.columns[k][:GLANCE]
+    if UNNAMED.fullmatch(name) or name in table.aside or ABOUT.fullmatch(name):
+        return True
+    parsed = parse(column, table.decimal)
+    bounded = parsed.stray.any() and 2 * np.sum(beyond_limits(column)) > parsed.stray.sum()
+    if not bounded and not holds_numbers(column, parsed):
+        return True
+    # Whole numbers come first and tell the rows apart, where no index does.
+    indexed = any(not is_default_index(table, table.places[level][0]) for level in table.aside)
+    return k == 0 and not indexed and _identifies(column, table)
+
+
+def name_rows(
+    table: Table,
+    places: Sequence[int],
+    annotation: Table | None,
+    roles: Roles,
+    first: bool,
+    symbols: bool,
+    notes: list[str],
+) -> tuple[int | None, list[str]]:
+    """Which of the columns at `places` names the rows, and the names. With `first`, column 0 can."""
+    places = [k for k in places if not is_default_index(table, k)]
+    own = max(places, key=lambda k: (first and k == 0, *_merit(table, k)), default=None)
+    if own is not None and not any(_merit(table, own)):
+        own = None
+    found = {k: (table.names[k], row_names(table.columns[k])) for k in places}
+    if annotation is not None:
+        rows = _align(None if own is None else found[own][1], len(table.rows), annotation, notes)
+        for j, (name, column) in enumerate(zip(annotation.names, annotation.columns, strict=True)):
+            if SYMBOL.fullmatch(name) or roles.variables or _merit(annotation, j)[0]:
+                texts = [*row_names(column), ""]
+                found[len(table.names) + j] = name, [texts[row] for row in rows]
+
+    asked = {name.casefold() for name in (*(roles.variables or ()), *roles.exclude)}
+    # Numbers that only count the rows give way to any names that an annotation has.
+    counting = annotation is not None and (own is None or counts_from(found[own][1]) is not None)
+
+    def merit(k: int) -> tuple[int, bool, bool, bool]:
+        name, texts = found[k]
+        hits = len(asked.intersection(map(str.casefold, texts))) if asked else 0
+        symbol = symbols and bool(SYMBOL.fullmatch(name)) and _mostly_distinct(texts)
+        return hits, symbol, counting and k >= len(table.names) and not "".join(texts).isdigit(), k == own
+
+    best = max(found, key=merit, default=None)
+    if best is None or not any(merit(best)):
+        raise InputError(
+            "The matrix does not name its rows. Put the variables' names in its first column or index, or "
+            f"give a table with one row for each as {option('annotation')}."
+        )
+    name, names = found[best]
+    repeated = {text for text, number in Counter(names).items() if number > 1}
+    gaps = {text for text in repeated if text.lower() in MISSING or text == "---"}
+    by_default = best == own and not symbols and not merit(best)[0]
+    if by_default and repeated - gaps and 0 in places and _identifies(table.columns[0], table):
+        notes.append(
+            f"The first column names the rows, because {quote(name)} repeats "
+            f"{listing(sorted(repeated - gaps))}. To use those names, combine their rows with "
+            f"{option('duplicates')}."
+        )
+        return 0, found[0][1]
+    return best, ["" if text in gaps else text for text in names]
+
+
+def counts_from(names: Sequence[str]) -> int | None:
+    """The first of these names, if they are whole numbers that go up by one."""
+    if len(names) < 2 or not re.fullmatch(r"[0-9]{1,9}", names[0]):
+        return None
+    start = int(names[0])
+    return start if all(name == str(start + k) for k, name in enumerate(names)) else None
+
+
+def is_default_index(table: Table, k: int) -> bool:
+    """Whether a column is a DataFrame's default index, which names nothing."""
+    is_index = table.names[k] == "" and "" in table.aside
+    return is_index and np.array_equal(table.columns[k], np.arange(len(table.rows)))
+
+
+def _merit(table: Table, k: int) -> tuple[bool, bool, bool]:
+    """Words name rows best, then an index, then the first column."""
+    column = table.columns[k][:GLANCE]
+    words = is_text(column) and parse(column, table.decimal).stray.mean() > 0.5
+    lineage = k > 0 and LINEAGE.fullmatch(table.names[k]) and len(set(row_names(column))) < len(column)
+    return bool(words and not lineage), table.names[k] in table.aside, k == 0
+
+
+def _mostly_distinct(texts: list[str]) -> bool:
+    """Probes share symbols, but a column of `na` or of a few classes holds none."""
+    return len(set(texts)) > max(1, min(len(texts) / 4, 100))
+
+
+def _identifies(column: Column, table: Table) -> bool:
+    values = parse(column, table.decimal).values
+    return bool((values == np.round(values)).all()) and len(np.unique(values)) == len(values)
+
+
+def _align(ids: list[str] | None, size: int, annotation: Table, notes: list[str]) -> list[int]:
+    """The annotation's row for each row of the matrix, or -1."""
+    known = set(ids or ()) - {""}
+    keys = [
+        row_names(column)
+        for k, column in enumerate(annotation.columns)
+        if not is_default_index(annotation, k)
+    ]
+    key = max(keys, key=lambda key: len(known.intersection(key)), default=[])
+    hits = len(known.intersection(key))
+    counting = ids is None or counts_from(ids) is not None
+    # Row numbers that match only in part are off by one, or are other numbers altogether.
+    if ids and hits and (hits == len(known) or not counting):
+        rows = {name: row for row, name in reversed(list(enumerate(key))) if name}
+        if hits < len(known):
+            lacking = [name for name in ids if name not in rows]
+            notes.append(
+                f"The annotation lacks {count(len(lacking), 'row')} of the matrix: {listing(lacking)}."
+            )
+        return [rows.get(name, -1) for name in ids]
+    if not counting or size != len(annotation.rows):
+        raise InputError(
+            f"No column of the annotation holds the names of the matrix's {count(size, 'row')}"
+            f"{f' ({listing(ids)})' if ids else ''}. Give it such a column, or leave out "
+            f"{option('annotation')}."
+        )
+    notes.append("The matrix does not name its rows, so they were matched to the annotation's in order.")
+    return list(range(size))

@@ -1,0 +1,138 @@
+"""Any source, in any layout, to a table with one row a sample."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jggm._errors import InputError
+from jggm._messages import count, listing, option
+from jggm._read.files import read_file
+from jggm._read.formats import feature_counts, htseq, qiime
+from jggm._read.formats.qualtrics import without_survey_records
+from jggm._read.groups import from_groups, is_groups
+from jggm._read.header import Rows
+from jggm._read.layout_hints import has_label_row, layout_hint
+from jggm._read.long import spread
+from jggm._read.long_columns import Long, choose_long
+from jggm._read.matrix import Matrix, turn
+from jggm._read.objects import from_object, is_instance
+from jggm._read.table import Reading, Roles, Table, text_column
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user stated about the rows and columns.
+
+    Attributes:
+        long: The columns of a long table, or none to have them found. None if it is not long.
+        combine: Whether variables of one name will be combined.
+    """
+
+    transpose: bool | None = None
+    samples: Any = None
+    annotation: Any = None
+    long: tuple[str, ...] | None = None
+    combine: bool = False
+
+    @property
+    def turned(self) -> bool:
+        return bool(self.transpose) or self.samples is not None or self.annotation is not None
+
+
+@dataclass(frozen=True)
+class Source:
+    """The table, the columns that it was spread from, and a sentence if its layout seems to be another."""
+
+    table: Table
+    long: Long | None = None
+    hint: str | None = None
+
+
+def read_source(source: Any, reading: Reading, roles: Roles, layout: Layout) -> Source:
+    if layout.turned and is_groups(source):
+        raise InputError("A dict of groups needs one row a sample in each table. Turn them first, with .T.")
+    if layout.transpose and layout.samples is layout.annotation is None and _is_bare_array(source):
+        source, layout = source.T, replace(layout, transpose=False)
+    found = load(source, reading, roles, "variables" if layout.turned else "samples")
+    if isinstance(found, Matrix) and not len(found.table.rows):
+        raise InputError(
+            f"The series in {os.fspath(source)!r} holds no values, as is usual for sequencing. Download its "
+            f"supplementary table from GEO and pass that, with this file as {option('samples')}."
+        )
+    if isinstance(found, Matrix) and layout.transpose is False:
+        found = found.table
+    if isinstance(found, Table):
+        spelled = roles.spelled_as(found.names)
+        if layout.long is not None:
+            long = choose_long(found, spelled, layout.long)
+            return Source(spread(found, long, spelled, layout.combine), long)
+        matrix = _as_matrix(found, spelled, layout)
+        if matrix is None:
+            table = without_survey_records(found, spelled)
+            return Source(table, hint=layout_hint(table, spelled) if layout.transpose is None else None)
+        found = matrix
+    elif layout.long is not None:
+        raise InputError(f"The file is {found.kind}, not a long table. Leave out {option('long')}.")
+
+    # `sheet` belongs to the matrix, if that is a file.
+    beside = replace(reading, sheet=None) if is_path(source) else reading
+    if layout.samples is not None:
+        sheet = load(layout.samples, beside, Roles(), "labels")
+        found.sheet = _own_sheet(sheet.table) if isinstance(sheet, Matrix) else sheet
+    if layout.annotation is not None:
+        rows = load(layout.annotation, beside, Roles(), "labels")
+        found.annotation = rows.annotation or rows.table if isinstance(rows, Matrix) else rows
+    symbols = layout.combine or layout.annotation is not None or (found.numbered and bool(found.annotation))
+    table = turn(found, roles, symbols)
+    if not layout.turned:
+        groups = [name for name in table.names if name in table.aside]
+        offer = (
+            f" Groups can come from {listing(groups)}." if groups and not (roles.space or roles.time) else ""
+        )
+        size = count(len(table.rows), "sample")
+        table.notes.insert(0, f"Read the table as {found.kind}: one row a variable, and {size}.{offer}")
+    return Source(table)
+
+
+def load(source: Any, reading: Reading, roles: Roles, rows: Rows) -> Table | Matrix:
+    if is_path(source):
+        return read_file(source, reading, roles, rows)
+    if rows != "samples":
+        return from_object(source, Roles(variables=()))
+    return from_groups(source, roles) if is_groups(source) else from_object(source, roles)
+
+
+def _own_sheet(table: Table) -> Table:
+    """What a matrix says about its columns, as a sample sheet."""
+    columns = [text_column(row[1 : len(table.names)]) for row in (table.names, *table.labels.values())]
+    return Table(["", *table.labels], columns, pd.Index(table.names[1:]), "sample")
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _as_matrix(table: Table, roles: Roles, layout: Layout) -> Matrix | None:
+    if layout.turned:
+        return _count_table(table) or Matrix(table)
+    groups = [name for name in (roles.space, roles.time, *roles.links) if name]
+    if layout.transpose is False or table.declared or any(name in table.places for name in groups):
+        return None
+    if counts := _count_table(table):
+        return counts
+    if any(has_label_row(table, name) for name in groups):
+        return Matrix(table, "a matrix with a row of labels")
+    return None
+
+
+def _count_table(table: Table) -> Matrix | None:
+    """These formats are plain tables, so they are known in a workbook or a DataFrame too."""
+    return feature_counts.as_matrix(table) or qiime.as_matrix(table) or htseq.as_matrix(table)
+
+
+def _is_bare_array(source: Any) -> bool:
+    """Whether this has no names that would tell its rows from its columns."""
+    return isinstance(source, np.ndarray) or hasattr(source, "toarray") or is_instance(source, "jax", "Array")
