@@ -7,7 +7,7 @@ from jggm._errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from jggm import blocks, simulate
-    from jggm._fit import fit
+    from jggm._fit import fit, negative_control
     from jggm._results.fit import Fit
     from jggm._results.load import load
     from jggm._spec.models import Neighborhood, PartialCorrelation
@@ -25,6 +25,7 @@ __all__ = [
     "blocks",
     "fit",
     "load",
+    "negative_control",
     "numpyro",
     "simulate",
 ]
@@ -37,6 +38,7 @@ _HOMES = {
     "PartialCorrelation": "_spec.models",
     "Fit": "_results.fit",
     "fit": "_fit",
+    "negative_control": "_fit",
     "load": "_results.load",
 }
 

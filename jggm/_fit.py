@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
@@ -14,14 +14,16 @@ import numpy as np
 from jggm._choice import check_choice
 from jggm._data.dataset import Dataset
 from jggm._data.prepare import prepare
+from jggm._data.treatment import Treatment
 from jggm._errors import ConvergenceWarning, DataWarning, InputError
 from jggm._pair_order import pair_count, pair_place
+from jggm._results.assumptions import density_check
 from jggm._results.diagnostics import convergence_problem
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
 from jggm._runner import collect
 from jggm._runner.bind import bind, screen
-from jggm._runner.checkpoint import Checkpoint
+from jggm._runner.checkpoint import Checkpoint, stored_defaults
 from jggm._runner.devices import make_mesh
 from jggm._runner.memory import check_memory
 from jggm._runner.plan import Plan, default_warmup
@@ -29,8 +31,12 @@ from jggm._runner.run import Run
 from jggm._spec.choices import choose
 from jggm._spec.models import Neighborhood, PartialCorrelation, check_sampler
 from jggm._spec.priors import MRF, Bernoulli, as_field
-from jggm._spec.settings import as_values
+from jggm._spec.settings import DEFAULTS, as_values
 from jggm._spec.structure import pair_values
+
+
+class _WithoutEdges(NamedTuple):
+    table: Any
 
 
 def fit(
@@ -38,12 +44,12 @@ def fit(
     *,
     space: str | None = None,
     time: str | None = None,
-    variables: Sequence[str] | None = None,
+    variables: Sequence[str] | os.PathLike[str] | None = None,
     model: PartialCorrelation | Neighborhood | None = None,
     prior: MRF | Bernoulli | None = None,
     sampler: Literal["pair", "cholesky"] = "pair",
     center: bool = True,
-    transform: Literal["log", "log1p", "rank"] | None = None,
+    transform: Literal["log", "log1p", "rank", "clr"] | None = None,
     exclude: Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
     time_order: Sequence[Any] | None = None,
@@ -53,6 +59,12 @@ def fit(
     decimal: str | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
+    missing: Any = None,
+    transpose: bool | None = None,
+    long: Sequence[str] | bool | None = None,
+    annotation: Any = None,
+    duplicates: Literal["mean", "sum", "highest"] | None = None,
+    most_variable: int | None = None,
     subject: str | None = None,
     sequence: str | Sequence[str] | bool | None = None,
     robust: bool | None = None,
@@ -76,12 +88,14 @@ def fit(
             object, or a dict {label: table}.
         space: The column of parallel groups, such as regions or conditions.
         time: The column of ordered groups.
-        variables: The nodes. By default the other numeric columns. Names the columns of an array.
+        variables: The nodes, or the path of a file that lists them. By default the other numeric columns.
+            Names the columns of an array.
         model: `PartialCorrelation()`, the default, or the paper's `Neighborhood()`.
         prior: `MRF()`, the default, `MRF.paper()` or `Bernoulli(q)`.
         sampler: "pair", or for `Neighborhood` the paper's much slower "cholesky".
         center: Remove each cell's mean, at the cost of one degree of freedom.
-        transform: "log", "log1p" or "rank", applied to every variable.
+        transform: "log", "log1p" or "rank", applied to every variable, or "clr" for counts or shares of
+            which only the ratios within a row mean anything.
         exclude: Columns that are not variables.
         covariates: Columns to regress out in each cell. `"C(batch)"` takes numbers as categories.
         time_order: Every time label, earliest first.
@@ -91,6 +105,17 @@ def fit(
         decimal: The decimal mark of a file, "." or ",".
         sheet: The worksheet of an Excel workbook.
         date_format: How the times are written, in the codes of `datetime.strptime`.
+        subject: A column of labels. Rows with one label, in one cell or in several, are not independent.
+        sequence: A cell's rows (of each subject) are a series, in the order of this column or list of
+            columns. True takes them as they stand.
+        robust: Weigh rows by how well they fit. By default on, except for the paper's model.
+        hidden: How many unmeasured common causes to take out, or "auto".
+        missing: Codes that mean missing, such as `[-999]`, or a dict {column: codes}.
+        transpose: Whether `table` has one row a variable. By default, only if its format says so.
+        long: For one row a measurement, the columns `[sample, variable, value]`, or True to find them.
+        annotation: A table (or path) that describes a matrix's rows, such as probes with their genes.
+        duplicates: Combine variables of one name: "mean", "sum", or keep the "highest" on average.
+        most_variable: Keep only this many variables: those of the largest variance, after any logarithm.
         chains: Independent chains, from dispersed starts.
         warmup: Sweeps of each chain that tune the sampler and are not kept. By default 500, or 200
             for a large problem.
@@ -110,7 +135,7 @@ def fit(
         InputError: For data or a setting that cannot be used, with the cause and the remedy.
 
     Warns:
-        DataWarning: For whatever was left out of the data, or looks like a mistake.
+        DataWarning: For whatever was left out of the data, looks like a mistake, or breaks an assumption.
         ConvergenceWarning: If the chains do not agree, or Ctrl-C cut the run short.
     """
     model, prior = choose(model, prior)
@@ -122,8 +147,14 @@ def fit(
     thin = None if thin is None else _count("thin", thin, 1)
     path = _checkpoint_path(checkpoint, checkpoint_every)
 
+    control = isinstance(table, _WithoutEdges)
+    # A run goes on under the defaults that it was started with.
+    defaults = (path and stored_defaults(path)) or DEFAULTS
+    if robust is None:
+        robust = isinstance(model, PartialCorrelation) and n is None and defaults > 1
+
     dataset = prepare(
-        table,
+        table.table if control else table,
         space=space,
         time=time,
         variables=variables,
@@ -138,6 +169,18 @@ def fit(
         decimal=decimal,
         sheet=sheet,
         date_format=date_format,
+        subject=subject,
+        sequence=sequence,
+        robust=robust,
+        hidden=hidden,
+        _control=seed if control else None,
+        _defaults=defaults,
+        missing=missing,
+        transpose=transpose,
+        long=long,
+        annotation=annotation,
+        duplicates=duplicates,
+        most_variable=most_variable,
     )
     check_names(dataset)
     field = as_field(prior)
@@ -150,7 +193,7 @@ def fit(
     mesh = make_mesh(devices, chains, cells)
     check_memory(plan, mesh, rows, dtype, sampler, draws or plan.auto_draws)
     for note in dataset.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warnings.warn(note, DataWarning, stacklevel=2 + control)
 
     settings = {
         "model": repr(model),
@@ -162,14 +205,27 @@ def fit(
         "seed": seed,
     }
     settings |= {"transform": transform, "center": bool(center), "dtype": dtype}
-    settings |= {"defaults": 1, "subject": None, "sequence": None, "robust": False, "hidden": 0}
+    settings |= Treatment.of(center, transform, subject, sequence, robust, hidden).settings()
+    settings |= {"negative_control": control, "defaults": defaults}
     with jax.enable_x64(True):
-        posterior = bind(dataset, model, field, sampler, dtype)
+        posterior = bind(dataset, model, field, sampler, dtype, defaults)
         settings["normalizer"] = posterior.prior.normalizer
         every = checkpoint_every or plan.checkpoint_every
         store = Checkpoint(path, every, dataset, posterior, plan, settings) if path else None
         run = Run(posterior, plan, mesh, store)
-    return _sample(run, draws, dataset, settings, progress, stacklevel=3)
+    return _sample(run, draws, dataset, settings, progress, stacklevel=3 + control)
+
+
+def negative_control(table: Any, **options: Any) -> Fit:
+    """Fit the same data with every edge destroyed, to see how many edges chance gives.
+
+    Each variable keeps its own values and outliers, and the dependence between rows that `subject` and
+    `sequence` declare. Dependence that is not declared is destroyed too.
+
+    Args:
+        table, options: As for `fit`. Each `seed` gives another control.
+    """
+    return fit(_WithoutEdges(table), **options)
 
 
 def _sample(
@@ -184,7 +240,10 @@ def _sample(
         total = run.sweeps // run.history.thin + _count("draws", more, 1)
         return _sample(copy.copy(run), total, dataset, settings, progress, stacklevel=4)
 
-    result = Fit._build(completed, samples, settings, extend)
+    density = density_check(completed, samples)
+    if density.note:
+        warnings.warn(density.note, DataWarning, stacklevel=stacklevel)
+    result = Fit._build(completed.with_check(density), samples, settings, extend)
     if problem := convergence_problem(result):
         warnings.warn(problem, ConvergenceWarning, stacklevel=stacklevel)
     return result

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
+from numpyro.distributions import Uniform
 
+from jggm._core.field.density import GridOdds
 from jggm._core.field.prior import GraphPrior, field_at, graph_log_likelihood
 from jggm._core.hyper import Progress, constrain, init_walker, update_walker
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
@@ -34,6 +36,12 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
         "eta_space": (0.2 + 1.3 * space) / regions,
         "eta_time": (0.1 + 0.7 * time) / regions,
     }
+    if isinstance(odds := prior.hypers["eta1"], GridOdds):
+        # Weak cells show an edge only together, so the grid starts coupled. The data can loosen it.
+        start["eta1"] /= odds.cells
+        for name, share in (("eta_space", space), ("eta_time", time)):
+            if isinstance(coupling := prior.hypers.get(name), Uniform):
+                start[name] = coupling.low + (coupling.high - coupling.low) * (0.6 + 0.35 * share)
     edge = (
         splitmix.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype)
         < density

@@ -23,6 +23,7 @@ class State(NamedTuple):
         precision: 1/σ², or θ_ii.
         root: The data with the current imputations, if any are missing.
         field, slab, rescale: η; the slab scales; the proposal that rescales values with their slab.
+        chance: u, the chance association that cells with the same subjects have in common.
     """
 
     edge: Int8[Array, "round cell edge_side lane"]
@@ -33,10 +34,14 @@ class State(NamedTuple):
     field: Walker
     slab: Walker | None
     rescale: Walker | None
+    chance: Float[Array, "round 1 lane"] | None = None
 
 
 class Data(NamedTuple):
-    """`GramStats` divided by `unit`, with cells along one axis and the schedule's padding nodes added."""
+    """`GramStats` divided by `unit`, with cells along one axis and the schedule's padding nodes added.
+
+    `df` and the cross-products of `root` are multiplied by `power`.
+    """
 
     root: Float[Array, "cell padded row"]
     df: Float[Array, "cell 1"]
@@ -44,6 +49,7 @@ class Data(NamedTuple):
     unit: Float[Array, "cell padded"]
     missing: Bool[Array, "cell padded row"] | None
     basis: Float[Array, "cell design row"] | None
+    power: Float[Array, "cell 1"]
 
 
 def lay_out(stats: GramStats, unit: Float[Array, "region period node"], schedule: Schedule) -> Data:
@@ -54,13 +60,15 @@ def lay_out(stats: GramStats, unit: Float[Array, "region period node"], schedule
             x.reshape(cells, -1, schedule.nodes), ((0, 0), (0, 0), (0, padding)), constant_values=fill
         ).mT
 
+    power = jnp.ones((cells, 1), stats.root.dtype) if stats.power is None else stats.power.reshape(cells, 1)
     return Data(
-        by_node(stats.root / unit[:, :, None] * stats.active[:, :, None]),
-        stats.df.reshape(cells, 1),
+        by_node(stats.root / unit[:, :, None] * stats.active[:, :, None]) * jnp.sqrt(power)[..., None],
+        stats.df.reshape(cells, 1) * power,
         by_node(stats.active)[..., 0],
         by_node(unit, 1)[..., 0],
         None if stats.missing is None else by_node(stats.missing & stats.active[:, :, None]),
         None if stats.basis is None else stats.basis.reshape(cells, *stats.basis.shape[2:]).mT,
+        power,
     )
 
 
@@ -73,7 +81,8 @@ def update_missing(
 ) -> State:
     if state.root is None or data.missing is None or data.basis is None:
         return state
-    root = impute(key, state.root, data.missing, data.basis, regression, 1 / jnp.sqrt(state.precision))
+    noise_sd = jnp.sqrt(data.power) / jnp.sqrt(state.precision)
+    root = impute(key, state.root, data.missing, data.basis, regression, noise_sd)
     return state._replace(root=root)
 
 

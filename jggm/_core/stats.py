@@ -16,6 +16,8 @@ class GramStats(NamedTuple):
         scale: A pilot estimate of each variable's residual deviation, the unit of `PartialCorrelation`.
         missing: Entries of `root` to impute, or None.
         basis: With `missing`, orthonormal columns that have been projected out of `root`.
+        power: The power of each cell's likelihood, below 1 where its rows are not independent.
+        chance: A pair's chance association has the variance chance_i × chance_j.
     """
 
     root: Float[Array, "region period row node"]
@@ -25,3 +27,5 @@ class GramStats(NamedTuple):
     scale: Float[Array, "region period node"]
     missing: Bool[Array, "region period row node"] | None = None
     basis: Float[Array, "region period row design"] | None = None
+    power: Float[Array, "region period"] | None = None
+    chance: Float[Array, " node"] | None = None

@@ -38,20 +38,46 @@ def empty_cell(p: int) -> Cell:
     return complete_cell(0, 0, np.zeros((0, p)), np.ones(p))
 
 
-def summarise(x: Float[np.ndarray, "sample node"], z: Float[np.ndarray, "sample term"], center: bool) -> Cell:
-    """Project the covariates `z` (and the mean) out of `x`, in which NaN is missing, and compress it."""
-    n, p = x.shape
-    if n == 0:
-        return empty_cell(p)
+class Projection(NamedTuple):
+    """A cell's residuals (0 where missing), what was projected out, and the deviations about the mean."""
+
+    residual: Float[np.ndarray, "sample node"]
+    basis: Float[np.ndarray, "sample design"]
+    sd: Float[np.ndarray, " node"]
+
+
+def project(
+    x: Float[np.ndarray, "sample node"], z: Float[np.ndarray, "sample term"], center: bool
+) -> Projection:
+    """Project the covariates `z` (and the mean) out of `x`, in which NaN is missing."""
+    if not len(x):
+        return Projection(x, np.zeros((0, 0)), np.ones(x.shape[1]))
     observed = ~np.isnan(x)
-    basis = _span(z, center=True)
+    basis = span(z, center=True)
     residual, df = _residuals(x, observed, basis, center=True)
     sd = np.sqrt((residual**2).sum(axis=0) / np.maximum(df, 1))
     if not center:
-        basis = _span(z, center=False)
+        basis = span(z, center=False)
         residual, raw_df = _residuals(x, observed, basis, center=False)
         residual[:, (df > 0) & (sd == 0)] = 0
         sd = np.where(df > 0, sd, np.sqrt((residual**2).sum(axis=0) / np.maximum(raw_df, 1)))
+    return Projection(residual, basis, sd)
+
+
+def project_design(x: Float[np.ndarray, "sample node"], z: Float[np.ndarray, "sample term"]) -> Projection:
+    """Project out `z` and nothing else: it holds the intercept, in whatever form the rows now have."""
+    if not len(x):
+        return project(x, z, center=False)
+    basis = span(z, center=False)
+    residual, df = _residuals(x, ~np.isnan(x), basis, center=False)
+    return Projection(residual, basis, np.sqrt((residual**2).sum(axis=0) / np.maximum(df, 1)))
+
+
+def summarise(projection: Projection, observed: Bool[np.ndarray, "sample node"]) -> Cell:
+    """Compress a cell's residuals."""
+    (residual, basis, sd), (n, p) = projection, observed.shape
+    if n == 0:
+        return empty_cell(p)
     rank = basis.shape[1]
     active = np.count_nonzero(residual, axis=0) > 0
 
@@ -104,7 +130,7 @@ def _compress(rows: Float[np.ndarray, "sample column"]) -> Float[np.ndarray, "ro
     return np.asarray(np.linalg.qr(rows, mode="r")) if rows.shape[0] > rows.shape[1] else rows
 
 
-def _span(z: Float[np.ndarray, "sample term"], center: bool) -> Float[np.ndarray, "sample design"]:
+def span(z: Float[np.ndarray, "sample term"], center: bool) -> Float[np.ndarray, "sample design"]:
     """An orthonormal basis of the covariates and, with `center`, the intercept."""
     if center:
         z = z - z[0]  # Exact for a constant column, and keeps a large mean from hiding the variation.

@@ -69,7 +69,7 @@ def _relations(cells: Sequence[Cell]) -> list[tuple[np.ndarray, int]]:
     found = _confirmed(_copies(np.vstack(roots)), roots, df)
     if found:
         return found
-    roots = [_complete_rows(cell) for cell in cells]
+    roots = [complete_rows(cell) for cell in cells]
     df = np.array([max(cell.df - cell.missing.any(axis=1).sum(), 0) * cell.active for cell in cells])
     if df.max(axis=1).sum() < df.any(axis=0).sum():
         return []
@@ -91,7 +91,7 @@ def _confirmed(
     return found
 
 
-def _complete_rows(cell: Cell) -> Float[np.ndarray, "row node"]:
+def complete_rows(cell: Cell) -> Float[np.ndarray, "row node"]:
     """Starting values break a relation, so look at the complete rows, with their own design projected out."""
     complete = ~cell.missing.any(axis=1)
     if complete.all():
@@ -134,3 +134,40 @@ def _combination(root: Float[np.ndarray, "row node"]) -> list[Relation]:
     weights = np.append(np.linalg.solve(r[:j, :j], r[:j, j]), -1.0)
     terms = np.flatnonzero(np.abs(weights) > TOLERANCE)
     return [(columns[terms], weights[terms] / norms[terms])]
+
+
+def rounded_combinations(
+    cells: Sequence[Cell], names: Sequence[str], raw: Float[np.ndarray, "row node"]
+) -> list[str]:
+    """Notes on columns that are combinations of others but for their own rounding, such as a mean score."""
+    root, df = np.vstack([complete_rows(cell) for cell in cells]), sum(cell.df for cell in cells)
+    df -= sum(int(cell.missing.any(axis=1).sum()) for cell in cells)
+    step = np.full(len(names), np.inf)
+    for digits in (3, 2, 1, 0):
+        scaled = raw[:1000] * 10**digits
+        step[~(np.abs(scaled - np.round(scaled)) > 1e-6).any(axis=0)] = 10.0**-digits
+    unit, columns, norms = _unit_columns(root)
+    # Whole numbers are as likely to be exact as rounded.
+    if df < len(columns) + CERTAIN or not (step[columns] < 1).any():
+        return []
+    inverse = np.linalg.inv(unit.T @ unit + TOLERANCE**2 * np.eye(len(columns)))
+    left = 1 / np.diag(inverse)
+    variance = left * norms**2 / (df - len(columns) + 1)
+    near = (
+        (step[columns] < 1)
+        & (variance < step[columns] ** 2 / 6)
+        & (left > TOLERANCE**2 * 100)
+        & (left < 0.02)
+    )
+    found, named = [], set[int]()
+    for j in np.flatnonzero(near)[::-1]:
+        # Those whose coefficient is four standard errors from zero
+        terms = np.flatnonzero(inverse[j] ** 2 * left[j] * left * (df - len(columns)) > 16)
+        if j not in named and 2 < len(terms) <= FEW:
+            named.update(terms)
+            others = listing([names[k] for k in columns[terms[terms != j]]])
+            found.append(
+                f"{quote(names[columns[j]])} is a linear combination of {others}, up to its rounding. That "
+                f"gives them strong edges which mean nothing. Leave it out with {option('exclude')}."
+            )
+    return found

@@ -1,6 +1,7 @@
 """What the data layer hands on: labels, and one small matrix for each cell of the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -21,6 +22,26 @@ class Axis:
     positions: Float[np.ndarray, " label"] | None = None
 
 
+class Check(NamedTuple):
+    """An assumption of the model, measured. It holds if there is no remedy."""
+
+    assumption: str
+    statistic: str
+    value: float
+    remedy: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The rows that were used, in the table's order: what messages call each, and its cell and weight."""
+
+    label: np.ndarray
+    cell: Int[np.ndarray, " sample"]
+    weight: Float[np.ndarray, " sample"]
+    outlier: Bool[np.ndarray, " sample"]
+
+
 @dataclass(frozen=True)
 class Dataset:
     """Data on a region × period grid. Cell `region * periods + period` is one graph.
@@ -29,9 +50,10 @@ class Dataset:
         variables: Names of the nodes.
         space, time: The two sides of the grid; None stands for a side of length one.
         n: Samples in each cell.
-        df: Samples less the rank of the cell's design (intercept and covariates).
+        df: Samples less the rank of the cell's design (intercept, covariates, trend and hidden causes).
         root: Rows whose cross-product `root[c].T @ root[c]` is the cell's Gram matrix, after the
-            transform and with the design projected out, in the data's units. Complete rows are
+            transform and the `Treatment`, with the design projected out, in the data's units.
+            Complete rows are
             compressed to at most one for each variable and design column; zero rows pad.
         sd: Sample deviation of each variable about its mean (and covariates), even if the data are
             not centred; the root mean square where a cell has one sample. 1 where not `active`.
@@ -42,6 +64,11 @@ class Dataset:
         basis: Orthonormal columns (zero columns pad) that span the design in the row space of
             `root`, so that imputed columns can be projected again. None if nothing is missing.
         notes: Plain sentences on whatever was left out, or looks wrong.
+        power: The power to raise each cell's likelihood to, so that dependent rows count once. None is 1.
+        chance, chance_power: For a model that can use them in place of `power`. A pair's chance association,
+            which all cells share, has the variance chance_i × chance_j, and this power does the rest.
+        loadings: Of the hidden causes that were taken out, in the data's units. NaN pads.
+        rows: None for covariance matrices.
     """
 
     variables: tuple[str, ...]
@@ -55,6 +82,19 @@ class Dataset:
     missing: Bool[np.ndarray, "cell row node"] | None = None
     basis: Float[np.ndarray, "cell row design"] | None = None
     notes: tuple[str, ...] = ()
+    power: Float[np.ndarray, " cell"] | None = None
+    chance: Float[np.ndarray, " node"] | None = None
+    chance_power: Float[np.ndarray, " cell"] | None = None
+    loadings: Float[np.ndarray, "cell factor node"] | None = None
+    rows: Rows | None = None
+    checks: tuple[Check, ...] = ()
+
+    def with_check(self, check: Check) -> "Dataset":
+        return replace(self, checks=(*self.checks, check), notes=(*self.notes, *filter(None, [check.note])))
+
+    @property
+    def effective_df(self) -> Float[np.ndarray, " cell"]:
+        return self.df * (1.0 if self.power is None else self.power)
 
     @property
     def grid(self) -> tuple[int, int]:

@@ -5,18 +5,35 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
-from jggm._data.cells import Cell, assemble, summarise
-from jggm._data.collinear import check_collinear
+from jggm._data import checks
+from jggm._data.cells import Cell, assemble, project
+from jggm._data.checks import check_rows
+from jggm._data.collinear import check_collinear, rounded_combinations
+from jggm._data.composition import are_counts, are_shares, response_to_total
 from jggm._data.covariates import Covariates
-from jggm._data.dataset import Dataset
+from jggm._data.dataset import Check, Dataset, Rows
+from jggm._data.factors.lost import lost_by_group, lost_rows
+from jggm._data.factors.removal import Removal, group_cells, remaining_factors, remove_factors
 from jggm._data.grid import Grid
+from jggm._data.options import refuse
 from jggm._data.review import review
+from jggm._data.rows.control import destroy_edges
+from jggm._data.rows.links import Links, read_links
+from jggm._data.rows.stack import OWN_SCALE, Stack
+from jggm._data.rows.treat import treat
+from jggm._data.rows.weights import Weights
 from jggm._data.transforms import apply_transform
 from jggm._data.treatment import Treatment
-from jggm._messages import printable
+from jggm._data.variables import IDENTIFIER
+from jggm._messages import count, printable
 from jggm._read.table import Table
+
+_RESTORED = "The variance that is gone was restored under the model, since its lack would give false edges."
+# Fewer rows than this cannot spare a degree of freedom for a trend.
+_TREND_ROWS = 8
+_MOST_COLUMNS = 12
 
 
 class Observations(NamedTuple):
@@ -31,15 +48,152 @@ class Observations(NamedTuple):
 
 
 def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
-    table, grid, names, x, members, covariates = observed
-    apply_transform(treatment.transform, x, members, names, table)
-    cells = [summarise(x[cell], covariates.design(cell), treatment.center) for cell in members]
-    return reduce_matrices(cells, names, grid, table.notes, treatment)
+    table, grid, names, x, members, _ = observed
+    links, notes = read_links(table, members, treatment), table.notes
+    raw = x[links.rows]
+    response = apply_transform(treatment.transform, x, members, names, table)
+    if response is None and treatment.defaults > 1 and are_shares(raw):
+        response = response_to_total(raw, x[links.rows])
+        notes.append(
+            f"The rows have a constant sum, so they have lost one direction. {_RESTORED} If they are shares "
+            "of a whole, transform='clr' suits them best."
+        )
+    stack = _stack(observed, links, treatment.center)
+    if treatment.control is not None:
+        stack = destroy_edges(stack, links, treatment.control, notes)
+    cells = stack.cells
+    lost, lost_df = _examine(cells, names, grid, notes, treatment, response)
+    if treatment.transform is None and not any(along.size for along in lost):
+        notes += rounded_combinations(cells, names, raw)
+    treated = treat(stack, links, lost, _untied(raw, stack), treatment)
+    found = check_rows(treated, links, table, _spare_columns(observed, treatment), treatment)
+    if treatment.transform in ("log", "log1p", "rank") and are_counts(raw) and np.nanmax(raw) > 100:
+        found.append(checks.totals(raw, stack.cell))
+
+    order = np.argsort(links.rows)
+    weights = treated.weights if treatment.robust else Weights.even(len(order))
+    rows = Rows(
+        _labels(table, links.rows[order]), stack.cell[order], weights.weight[order], weights.outlier[order]
+    )
+    if len(outliers := links.rows[order][rows.outlier]):
+        notes.append(
+            f"Weighed down {count(len(outliers), 'outlying row')}, to at most "
+            f"{rows.weight[rows.outlier].max():.2g} of the usual weight: {table.where_all(outliers)}."
+        )
+    data = _finish(treated.removal, lost_df, names, grid, notes, found)
+    return replace(data, rows=rows, **treated.tempering())
 
 
 def reduce_matrices(
     cells: Sequence[Cell], names: Sequence[str], grid: Grid, notes: Sequence[str], treatment: Treatment
 ) -> Dataset:
-    data = assemble(cells, names, grid.space, grid.time)
-    notes = [*notes, *review(data), *check_collinear(cells, data)]
-    return replace(data, notes=tuple(map(printable, notes)))
+    refuse(
+        "to covariance matrices, which have no rows",
+        subject=treatment.subject,
+        sequence=treatment.sequence,
+        robust=treatment.robust or None,
+        negative_control=treatment.control,
+    )
+    notes, even = list(notes), np.ones(len(cells))
+    lost, lost_df = _examine(cells, names, grid, notes, treatment, None)
+    removal = remove_factors(cells, lost, treatment.hidden, even)
+    found = [checks.factors(*remaining_factors(removal.cells, even), treatment.hidden)]
+    return _finish(removal, lost_df, names, grid, notes, found)
+
+
+def _stack(observed: Observations, links: Links, center: bool) -> Stack:
+    cells, parts = [], []
+    for places in np.split(
+        np.arange(len(links.rows)), np.cumsum([len(rows) for rows in observed.members])[:-1]
+    ):
+        rows = links.rows[places]
+        design = observed.covariates.design(rows)
+        if links.series is not None and len(rows) >= _TREND_ROWS:
+            time = links.series.time[places]
+            design = np.column_stack([design, time - time.mean()])
+        cells.append(observed.x[rows])
+        parts.append(project(cells[-1], design, center))
+    return Stack.of(cells, parts)
+
+
+def _examine(
+    cells: Sequence[Cell],
+    names: Sequence[str],
+    grid: Grid,
+    notes: list[str],
+    treatment: Treatment,
+    response: Float[np.ndarray, " node"] | None,
+) -> tuple[list[Float[np.ndarray, "node lost"]], list[int]]:
+    """Review the untreated cells. Gives the lost directions of each group, and each cell's lost rows."""
+    data, groups = assemble(cells, names, grid.space, grid.time), group_cells(cells)
+    notes += review(data)
+    lost = [np.zeros((len(names), 0)) if response is None else response[:, None]] * len(groups)
+    lost_df = [0] * len(cells)
+    if treatment.defaults > 1:
+        lost_df = [lost_rows(cell) for cell in cells]
+        if any(lost_df):
+            notes.append(
+                f"The rows of a cell have up to {count(max(lost_df), 'degree')} of freedom fewer than their "
+                "number, as after removing principal components or copying rows. Only the rest are counted."
+            )
+        if response is None:
+            lost = lost_by_group(cells, groups)
+            if most := max(along.shape[1] for along in lost):
+                notes.append(
+                    f"The data have lost {count(most, 'direction')}, as after normalising each sample or "
+                    f"removing principal components. {_RESTORED}"
+                )
+    if any(along.size for along in lost):
+        cells = remove_factors(cells, lost, 0, np.ones(len(cells))).cells
+    notes += check_collinear(cells, data)
+    return lost, lost_df
+
+
+def _finish(
+    removal: Removal,
+    lost_df: Sequence[int],
+    names: Sequence[str],
+    grid: Grid,
+    notes: Sequence[str],
+    found: Sequence[Check],
+) -> Dataset:
+    cells = [
+        cell._replace(df=cell.df - min(k, cell.df // 2))
+        for cell, k in zip(removal.cells, lost_df, strict=True)
+    ]
+    found = tuple(check._replace(note=printable(check.note)) for check in found)
+    return replace(
+        assemble(cells, names, grid.space, grid.time),
+        notes=(*map(printable, notes), *(check.note for check in found if check.note)),
+        loadings=removal.loadings if removal.loadings.size else None,
+        checks=found,
+    )
+
+
+def _untied(raw: Float[np.ndarray, "row node"], stack: Stack) -> Bool[np.ndarray, "cell node"]:
+    """Where most of a variable's values are equal, the others would all pass for outliers."""
+
+    def untied(values: np.ndarray) -> np.ndarray:
+        ordered, known = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+        return 2 * (values == ordered[known // 2, np.arange(len(known))]).sum(axis=0) <= known
+
+    overall = untied(raw)
+    return np.array(
+        [untied(raw[rows]) if rows.stop - rows.start >= OWN_SCALE else overall for rows in stack.slices]
+    )
+
+
+def _spare_columns(observed: Observations, treatment: Treatment) -> list[str]:
+    """The columns that might name subjects or times: those without a role, and identifiers taken as nodes."""
+    grid = observed.grid
+    taken = {*(axis.name for axis in (grid.space, grid.time) if axis), *treatment.columns, ""}
+    taken |= {name for name in observed.names if not IDENTIFIER.fullmatch(name)}
+    spare = [name for name in observed.table.places if name not in taken]
+    return sorted(spare, key=lambda name: not IDENTIFIER.fullmatch(name))[:_MOST_COLUMNS]
+
+
+def _labels(table: Table, rows: Int[np.ndarray, " sample"]) -> np.ndarray:
+    labels = table.rows[rows]
+    if labels.dtype.kind in "iu":
+        return labels.to_numpy(np.int64)
+    return np.array([", ".join(map(str, x)) if isinstance(x, tuple) else str(x) for x in labels], str)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jggm._data.composition import centred_log_ratios
 from jggm._errors import InputError
 from jggm._messages import quote
 from jggm._read.table import Table
 
-TRANSFORMS = ("log", "log1p", "rank")
+TRANSFORMS = ("log", "log1p", "rank", "clr")
 # Below this, ranks within a cell are so coarse that unrelated variables often share them exactly.
 RANKED_ALONE = 10
 
@@ -21,8 +22,8 @@ def apply_transform(
     members: Sequence[Int[np.ndarray, " sample"]],
     names: Sequence[str],
     table: Table,
-) -> None:
-    """Transform in place the rows of `x` that are members of a cell."""
+) -> Float[np.ndarray, " node"] | None:
+    """Transform in place the rows of `x` that are members of a cell. Gives any direction lost."""
     rows = np.sort(np.concatenate(members))
     if transform == "rank":
         sizes = [len(cell) for cell in members if len(cell)]
@@ -33,6 +34,10 @@ def apply_transform(
             )
         for cell in [rows] if pooled else members:
             x[cell] = _normal_scores(x[cell])
+    elif transform == "clr":
+        _check_composition(x, rows, names, table)
+        x[rows], response = centred_log_ratios(x[rows], table.notes)
+        return response
     elif transform is not None:
         values = x[rows]
         outside = values <= (0 if transform == "log" else -1)
@@ -48,6 +53,28 @@ def apply_transform(
                 f"{table.where(rows[row])}. {remedy}."
             )
         x[rows] = np.log(values) if transform == "log" else np.log1p(values)
+    return None
+
+
+def _check_composition(
+    x: Float[np.ndarray, "row node"], rows: Int[np.ndarray, " sample"], names: Sequence[str], table: Table
+) -> None:
+    values = x[rows]
+    if len(names) < 3:
+        raise InputError(
+            "transform='clr' needs at least three variables: two have only one ratio. Use 'log'."
+        )
+    if (values < 0).any():
+        row, j = np.argwhere(values < 0)[0]
+        raise InputError(
+            f"transform='clr' takes counts or shares, but column {quote(names[j])} has {values[row, j]:g} in "
+            f"{table.where(rows[row])}. If these are log ratios already, use no transform."
+        )
+    if len(empty := rows[~(values > 0).any(axis=1)]):
+        raise InputError(
+            f"transform='clr' needs a positive value in every row, and there is none in "
+            f"{table.where_all(empty)}. Remove those rows."
+        )
 
 
 def _normal_scores(x: Float[np.ndarray, "sample node"]) -> Float[np.ndarray, "sample node"]:

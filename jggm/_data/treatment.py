@@ -50,6 +50,11 @@ class Treatment:
                 raise InputError("sequence names no column. Give one, or True for the rows as they stand.")
         return cls(bool(center), transform, one_name("subject", subject), order, bool(robust), hidden, *rest)
 
+    def settings(self) -> dict[str, Any]:
+        """As a fit records them."""
+        sequence = None if self.sequence is None else list(self.sequence) or True
+        return {"subject": self.subject, "sequence": sequence, "robust": self.robust, "hidden": self.hidden}
+
     @property
     def columns(self) -> tuple[str, ...]:
         return (*([self.subject] if self.subject else []), *(self.sequence or ()))

@@ -1,7 +1,75 @@
-"""The methods of a fit that tell how its rows were treated."""
+"""What a fit tells of its assumptions, and of how its rows were treated."""
 
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jggm._data.dataset import Check, Dataset
+from jggm._messages import option
+from jggm._pair_order import pair_count
 from jggm._results.record import Record
+from jggm._runner.samples import Samples
+
+# The default prior expects at most half of the pairs to be edges.
+_DENSE = 0.45
+# A few variables can well have that many.
+_FEWEST_PAIRS = 45
+
+
+def density_check(dataset: Dataset, samples: Samples) -> Check:
+    """Every departure from the model widens the scores of absent edges, and a learned density follows."""
+    fitted = dataset.active.sum(axis=1) > 1
+    share = float(samples.edge_count[:, :, fitted].mean() / pair_count(len(dataset.variables)))
+    check = Check("a sparse graph", "share of pairs that are edges", share)
+    if share < _DENSE or "eta1" not in samples.scalars or pair_count(len(dataset.variables)) < _FEWEST_PAIRS:
+        return check
+    note = (
+        f"The learned density of edges is at its limit: {share:.0%} of all pairs. Either the graph is dense, "
+        "and the sizes of the partial correlations say more than the list of edges, or the rows depend on "
+        f"each other or on hidden causes: see {option('subject')}, {option('sequence')} and "
+        f"{option('hidden')}."
+    )
+    return check._replace(remedy="subject=, sequence= or hidden=", note=note)
 
 
 class Assumptions:
     _record: Record
+
+    def checks(self) -> pd.DataFrame:
+        """Each assumption, the statistic that measures it, whether it holds, and the remedy if it does not.
+
+        It is empty for a fit that was saved without them.
+        """
+        found = self._record.dataset.checks
+        table = pd.DataFrame(list(found), columns=list(Check._fields)).astype({"value": float})
+        table.insert(3, "holds", (table["remedy"] == "").astype(bool))
+        return table.drop(columns="note")
+
+    def weights(self) -> pd.DataFrame:
+        """The group, `weight` and whether it is an `outlier`, of each row that was used.
+
+        The index is the table's own, or the line in the file. Weights average 1, and all are 1 if the
+        rows look normal or `robust` is off. It is empty for covariance matrices.
+        """
+        rows = self._record.dataset.rows
+        if rows is None:
+            return pd.DataFrame({"weight": np.zeros(0), "outlier": np.zeros(0, bool)})
+        index = pd.Index(rows.label, name="row")
+        groups = pd.DataFrame(self._record.cell_columns(rows.cell), index)
+        groups = groups.rename(columns={"weight": "weight_", "outlier": "outlier_"})
+        return groups.assign(weight=rows.weight, outlier=rows.outlier)
+
+    @property
+    def loadings(self) -> xr.DataArray:
+        """How far each hidden cause moves each variable, for one deviation of the cause, strongest first.
+
+        They are in the units of the transformed data, and NaN where a cell has fewer causes than another.
+        """
+        record = self._record
+        loadings = record.dataset.loadings
+        loadings = np.zeros((record.cells, 0, record.nodes)) if loadings is None else loadings.copy()
+        coords = {axis.name: axis.labels for axis in record.axes}
+        factor = "factor_" if "factor" in coords else "factor"
+        coords |= {factor: np.arange(1, loadings.shape[1] + 1), "node": np.array(record.dataset.variables)}
+        shaped = loadings.reshape([len(labels) for labels in coords.values()])
+        return xr.DataArray(shaped, coords=coords, dims=list(coords), name="loadings")

@@ -20,15 +20,18 @@ Sections = dict[str, list[str]]
 
 def sections(selection: Selection, diagnostics: pd.DataFrame, *, all_notes: bool = False) -> Sections:
     record = selection.record
-    notes = list(record.dataset.notes)
+    failed = [check.note for check in record.dataset.checks if check.note]
+    notes = [note for note in record.dataset.notes if note not in failed]
     if not all_notes and len(notes) > SHORT_NOTES + 1:
         notes[SHORT_NOTES:] = [f"{len(notes) - SHORT_NOTES} more are in fit.notes."]
     found = {
         "Data": _data(record),
+        "Rows": _rows(record),
         "Model": [", ".join(str(record.settings[k]) for k in ("model", "prior") if k in record.settings)],
         "Sharing": _sharing(record),
         "Edges": _edges(selection),
         "Convergence": _convergence(selection, diagnostics),
+        "Checks": failed or _all_hold(record),
         "Notes": notes,
     }
     return {heading: lines for heading, lines in found.items() if lines}
@@ -74,11 +77,38 @@ def _data(record: Record) -> list[str]:
     transform = record.settings.get("transform")
     scale = f", {transform}-transformed" if transform else ""
     lines = [f"{data.n.sum():,} samples of {record.nodes:,} variables{scale}: {names}"]
+    if record.settings.get("negative_control"):
+        lines.insert(0, "Negative control: the edges were destroyed, so any that are found are false.")
     if record.axes:
         grid = " × ".join(f"{axis.name} ({len(axis.labels)})" for axis in record.axes)
         empty = np.count_nonzero(data.n == 0)
         lines.append(f"{grid}, {_range(data.n)} samples a cell" + (f", {empty} empty" if empty else ""))
     return lines
+
+
+def _rows(record: Record) -> list[str]:
+    data, settings, lines = record.dataset, record.settings, []
+    if order := settings.get("sequence"):
+        lines.append("taken as a series, " + ("as they stand" if order is True else f"by {', '.join(order)}"))
+    times = data.df.sum() / data.effective_df.sum()
+    if settings.get("subject") or times >= 1.05:
+        lines.append(f"{times:.1f} rows count as one, since they depend on each other")
+    if data.rows and (data.rows.weight != 1).any():
+        low, high = np.quantile(data.rows.weight, [0.05, 0.95])
+        lines.append(f"weighed for heavy tails, mostly from {low:.2g} to {high:.2g}")
+    if settings.get("hidden"):
+        causes = (
+            np.zeros(1, int) if data.loadings is None else np.isfinite(data.loadings).any(axis=2).sum(axis=1)
+        )
+        lines.append(
+            f"hidden causes taken out: {_range(causes[causes > 0]) if causes.any() else 'none found'}"
+        )
+    return lines
+
+
+def _all_hold(record: Record) -> list[str]:
+    found = [check.assumption for check in record.dataset.checks]
+    return [f"All hold, or are allowed for: {', '.join(found)}."] if found else []
 
 
 def _hyperparameter(record: Record, name: str) -> str | None:

@@ -16,6 +16,7 @@ from jggm._errors import InputError
 from jggm._runner.plan import power_of_two
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, PAPER_TINY
+from jggm._spec.settings import DEFAULTS
 from jggm._spec.structure import Labels
 
 
@@ -64,7 +65,12 @@ def _padded(dataset: Dataset) -> Dataset:
 
 
 def bind(
-    dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MRF, sampler: str, dtype: str
+    dataset: Dataset,
+    model: PartialCorrelation | Neighborhood,
+    prior: MRF,
+    sampler: str,
+    dtype: str,
+    defaults: int = DEFAULTS,
 ) -> Posterior:
     """Call this with 64-bit types enabled. Whatever can be refused is, before anything compiles."""
     dataset = _padded(dataset)
@@ -75,16 +81,17 @@ def bind(
         dataset.variables,
         time.positions if time else None,
     )
-    graph_prior = prior._bind(labels, members(dataset, prior).reshape(dataset.grid), dtype)
+    graph_prior = prior._bind(labels, members(dataset, prior).reshape(dataset.grid), dtype, defaults)
     root, df = dataset.root * dataset.active[:, None], dataset.df.astype(float)
     scale = (
         jax.jit(residual_scale)(root, df, dataset.active)
         if isinstance(model, PartialCorrelation)
         else dataset.sd
     )
-    arrays = (root, df, dataset.active, dataset.sd, scale, dataset.missing, dataset.basis)
-    stats = GramStats._make(
-        None if x is None else np.asarray(x).reshape(*dataset.grid, *x.shape[1:]) for x in arrays
-    )
+    chance = dataset.chance if isinstance(model, PartialCorrelation) else None
+    power = dataset.power if chance is None else dataset.chance_power
+    arrays = (root, df, dataset.active, dataset.sd, scale, dataset.missing, dataset.basis, power)
+    on_grid = [None if x is None else np.asarray(x).reshape(*dataset.grid, *x.shape[1:]) for x in arrays]
+    stats = GramStats._make([*on_grid, chance])
     stats = jax.tree.map(lambda x: jnp.asarray(x if x.dtype == bool else x.astype(dtype)), stats)
-    return Posterior(model._bind(stats, round_robin(len(dataset.variables)), sampler), graph_prior)
+    return Posterior(model._bind(stats, round_robin(len(dataset.variables)), sampler, defaults), graph_prior)

@@ -68,5 +68,5 @@ def imputed(dataset: Dataset, posterior: Posterior, plan: Plan, history: History
     if dataset.missing is None:
         return dataset
     root = to_host([batch.root for batch in history.batches]).mean(0) / (history.done - plan.warmup)
-    root *= np.asarray(posterior.model.data.unit)[..., None]
+    root *= np.asarray(posterior.model.data.unit / posterior.model.data.power**0.5)[..., None]
     return replace(dataset, root=root[:, : plan.nodes, : dataset.root.shape[1]].swapaxes(1, 2))

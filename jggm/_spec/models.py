@@ -12,10 +12,15 @@ from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs.schedule import Schedule
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
+from jggm._core.partial_correlation.slab import Shape
 from jggm._core.state import lay_out
 from jggm._core.stats import GramStats
 from jggm._errors import InputError
-from jggm._spec.settings import Hyper, check_hyper, check_number, describe
+from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
+
+# On a grid, a slab that avoids zero keeps edges from spreading to the cells that lack them. One graph has
+# no such risk, and a broader slab lets its intervals cover edges of very different strengths.
+NARROW_SLAB, BROAD_SLAB = Shape(0.95, 4.0, 0.03), Shape(0.95, 2.5, 0.3)
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +49,9 @@ class PartialCorrelation:
         check_hyper("shared_slab", self.shared_slab, 0, closed=True)
         check_hyper("period_slab", self.period_slab, 0, closed=True)
 
-    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> PartialCorrelationKernel:
+    def _bind(
+        self, stats: GramStats, schedule: Schedule, sampler: str, defaults: int = DEFAULTS
+    ) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
         scales: Hypers = {"slab": as_hyper(self.slab, dist.LogNormal(math.log(0.15), 0.7))}
         # An edge of one cell alone cannot tell its terms apart. Under one prior for all scales, graphs
@@ -63,7 +70,13 @@ class PartialCorrelation:
                     else "space, time and a shared_slab that is not 0"
                 )
                 raise InputError(f"{name} has no effect without {needs}. Leave it out.")
-        return PartialCorrelationKernel(schedule, lay_out(stats, stats.scale, schedule), scales, terms)
+        broad = regions * periods == 1 and self.slab is None and defaults > 1
+        shape = Shape._make(map(jnp.asarray, BROAD_SLAB if broad else NARROW_SLAB))
+        data = lay_out(stats, stats.scale, schedule)
+        chance = stats.chance
+        if chance is not None:
+            chance = jnp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")
+        return PartialCorrelationKernel(schedule, data, scales, shape, chance, terms)
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,7 +117,9 @@ class Neighborhood:
         check_choice("rule", self.rule, ("symmetric", "and", "or"))
         check_choice("shrink_slab", self.shrink_slab, (False, True))
 
-    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> NeighborhoodKernel:
+    def _bind(
+        self, stats: GramStats, schedule: Schedule, sampler: str, defaults: int = DEFAULTS
+    ) -> NeighborhoodKernel:
         check_sampler(self, sampler)
         data = lay_out(stats, stats.sd, schedule)
         dtype = data.root.dtype

@@ -13,13 +13,14 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float
 
 from jggm._choice import check_choice
+from jggm._core.field import density
 from jggm._core.field.prior import GraphPrior, Normalizer, PairPrior
 from jggm._core.field.updates import Coupling
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.pairs.schedule import round_robin
 from jggm._errors import InputError
 from jggm._spec import structure
-from jggm._spec.settings import Hyper, check_hyper, check_number, describe
+from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
 from jggm._spec.structure import Labels
 
 # Past these, the exact normaliser would cost more than the rest of a sweep.
@@ -29,6 +30,8 @@ EXACT_OFFSETS = 16
 # the couplings, which spreads edges to the cells that lack them. Beyond the bound the grid also freezes:
 # the data then cannot tell one coupling from a stronger one, and chains drift among them.
 MOST_PULL = 5.0
+# Above this many coupled cells, η1 has a prior on the scale of the whole grid.
+LARGE_GRID = 32
 # The paper leaves cells of at most this many samples out of the field.
 PAPER_TINY = 2
 
@@ -102,7 +105,11 @@ class MRF:
         return n > (PAPER_TINY if self._paper else -1)
 
     def _bind(
-        self, labels: Labels, member: Bool[Array, "region period"] | np.ndarray, dtype: DTypeLike
+        self,
+        labels: Labels,
+        member: Bool[Array, "region period"] | np.ndarray,
+        dtype: DTypeLike,
+        defaults: int = DEFAULTS,
     ) -> GraphPrior:
         regions, periods = len(labels.regions), len(labels.periods)
         for name, size, axis in (
@@ -119,7 +126,12 @@ class MRF:
         )
         time = structure.time_weights(labels, self.gap_weight)
 
-        hypers: Hypers = {"eta1": as_hyper(self.eta1, dist.TruncatedNormal(-2.0, 2.0, high=0.0))}
+        # The cells that can move together
+        coupled = (regions if self.eta_space != 0 else 1) * (periods if self.eta_time != 0 else 1)
+        odds: Any = dist.TruncatedNormal(density.MEAN, density.SD, high=0.0)
+        if coupled > LARGE_GRID and defaults > 1 and not self._paper:
+            odds = density.GridOdds(float(coupled))
+        hypers: Hypers = {"eta1": as_hyper(self.eta1, odds)}
         for name, most in self._bounds(space, time).items():
             hypers[name] = as_hyper(getattr(self, name), dist.Uniform(0.0, 2.0 if self._paper else most))
 

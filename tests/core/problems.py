@@ -12,9 +12,9 @@ from scipy import stats
 import jggm
 from jggm._core.pairs import schedule
 from jggm._core.partial_correlation import kernel as partial_correlation
-from jggm._core.partial_correlation import slab
 from jggm._data.prepare import prepare
 from jggm._runner.bind import bind
+from jggm._spec.models import NARROW_SLAB
 from jggm._spec.priors import as_field
 from jggm._spec.structure import Labels
 from tests.core.checks import field_statistics, normalised, patterns
@@ -120,12 +120,14 @@ def draw_values(rng, count, pairs):
 
     def term(scale, separation, shape):
         narrow = separation * rng.choice([-1, 1], shape) + np.sqrt(1 - separation**2) * rng.normal(size=shape)
-        wide = slab.WIDTH * rng.normal(size=shape)
-        return scale * np.where(rng.random(shape) < slab.WIDE_SHARE, wide, narrow)
+        wide = NARROW_SLAB.width * rng.normal(size=shape)
+        return scale * np.where(rng.random(shape) < NARROW_SLAB.wide_share, wide, narrow)
 
-    values = term(own, slab.SEPARATION * own / np.sqrt(own**2 + shared**2 + period**2), (count, 4, pairs))
+    values = term(
+        own, NARROW_SLAB.separation * own / np.sqrt(own**2 + shared**2 + period**2), (count, 4, pairs)
+    )
     values += period * np.tile(rng.normal(size=(count, 2, pairs)), (1, 2, 1))
-    return hypers, values + term(shared, slab.SEPARATION, (count, 1, pairs))
+    return hypers, values + term(shared, NARROW_SLAB.separation, (count, 1, pairs))
 
 
 def diagonal_prior():

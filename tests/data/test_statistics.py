@@ -199,7 +199,7 @@ def test_a_dependence_among_few_samples_is_a_note():
 
 def test_normalised_rows_are_a_note():
     frame = noise(80, 30)
-    note(prepare(frame.sub(frame.mean(axis=1), axis=0)), "normalising", "'v29'")
+    note(prepare(frame.sub(frame.mean(axis=1), axis=0)), "normalising", "lost 1 direction")
 
 
 def test_strong_correlation_is_not_dependence():

@@ -41,6 +41,14 @@ def centre_likelihood(own: Slab, score: Each, information: Each, part: Part) -> 
     return shrink * (score - information * mean), shrink * information
 
 
+def chance_likelihood(
+    own: Slab, score: Each, information: Each, centre: Each, part: Part
+) -> tuple[Each, Each]:
+    """The score and information of a term that is there with or without the edge, with d integrated out."""
+    present = centre_likelihood(own, score - information * centre, information, part)
+    return jnp.where(part != 0, present[0], score), jnp.where(part != 0, present[1], information)
+
+
 def draw_value(own: Slab, score: Each, information: Each, centre: Each, part: Part, normal: Each) -> Each:
     """Draw b, given the centre and d's part."""
     d = slab.draw_value(normal, own, part, score - information * centre, information)

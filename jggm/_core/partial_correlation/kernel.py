@@ -18,10 +18,10 @@ from jggm._core.field.updates import draw_field_random
 from jggm._core.gig import update_gig
 from jggm._core.hyper import Hypers, Progress, constrain, init_walker
 from jggm._core.pairs import splitmix
-from jggm._core.pairs.schedule import Schedule, at_ends, to_matrix
+from jggm._core.pairs.schedule import Schedule, at_ends, pick, to_matrix
 from jggm._core.pairs.shaping import elementwise, stored
 from jggm._core.pairs.tournament import play
-from jggm._core.partial_correlation import conditionals, sharing, slab
+from jggm._core.partial_correlation import chance, conditionals, sharing, slab
 from jggm._core.partial_correlation.scales import NAMES, log_prior, own_moments, update_scales
 from jggm._core.state import Data, State, current_root, predict, update_missing
 
@@ -32,6 +32,11 @@ DIAGONAL_PRIOR = 2.0
 DIAGONAL_SHAPE = 1.0
 
 
+def _whole(state: State) -> Float[Array, "round cell 1 lane"]:
+    """The coefficients that the residuals are of: b, and any chance association."""
+    return state.coef if state.chance is None else state.coef + state.chance[:, None]
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PartialCorrelationKernel:
@@ -39,12 +44,15 @@ class PartialCorrelationKernel:
 
     Attributes:
         scales: `slab`; `shared_slab` if cells share μ; and `period_slab` if they also share ν.
+        chance: As in `GramStats`, or None if the cells have no subjects in common.
         shared_terms: How many μ and ν a pair has.
     """
 
     schedule: Schedule
     data: Data
     scales: Hypers
+    shape: slab.Shape
+    chance: Float[Array, " padded"] | None
     shared_terms: int = field(metadata={"static": True})
 
     @property
@@ -60,7 +68,7 @@ class PartialCorrelationKernel:
         start = start.at[1:].multiply(start[0] / 6) * 0.06
         walker = init_walker(self.scales, dict(zip(NAMES, start, strict=True)), rounds * lanes)
         values = constrain(self.scales, walker.position)[0]
-        own_slab, shared_slab = slab.slabs(values, dtype)
+        own_slab, shared_slab = slab.slabs(self.shape, values, dtype)
         cells = len(self.data.root)
         side, normal = splitmix.normal(keys[1], (2, rounds, cells + self.shared_terms, lanes), dtype)
         part, nothing = jnp.where(side < 0, -1, 1).astype(jnp.int8), jnp.zeros((), dtype)
@@ -70,6 +78,8 @@ class PartialCorrelationKernel:
             nu = normal[:, cells + 1 :] * jnp.asarray(values.get("period_slab", 0), dtype)
             state = state._replace(shared=jnp.concatenate([mu, nu], axis=1))
         value += sharing.centre(state.shared, cells)
+        if self.chance is not None:
+            state = state._replace(chance=jnp.zeros((rounds, 1, lanes), dtype))
         edge = state.edge * part[:, :cells, None]
         return state._replace(edge=edge, coef=jnp.where(edge != 0, value, 0), slab=walker, rescale=walker)
 
@@ -77,16 +87,19 @@ class PartialCorrelationKernel:
         assert state.slab is not None
         return constrain(self.scales, state.slab.position)[0]
 
+    def _chance_variance(self, ends: Array) -> Float[Array, "round 1 lane"] | None:
+        return None if self.chance is None else pick(self.chance, ends).prod(1, keepdims=True)
+
     def residual(self, state: State) -> Float[Array, "cell padded row"]:
         root = current_root(self.data, state)
-        return state.precision[..., None] * root - predict(to_matrix(self.schedule, state.coef), root)
+        return state.precision[..., None] * root - predict(to_matrix(self.schedule, _whole(state)), root)
 
     def update(
         self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field, progress: Progress
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
         keys, data = splitmix.split(key, 4), self.data
-        matrix = to_matrix(self.schedule, state.coef)
+        matrix = to_matrix(self.schedule, _whole(state))
         state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
         root = current_root(data, state)
         fitted = predict(matrix, root)
@@ -95,7 +108,9 @@ class PartialCorrelationKernel:
         rate = squares / 4 + DIAGONAL_PRIOR / 2
         inverse_rate = (fitted**2).sum(2) * data.active / 4 + DIAGONAL_PRIOR / 2
         state = state._replace(precision=update_gig(keys[1], state.precision, shape, rate, inverse_rate))
-        state, fitted = update_scales(keys[2], self.scales, self.schedule, data, state, fitted, progress)
+        state, fitted = update_scales(
+            keys[2], self.scales, self.shape, self.schedule, data, state, fitted, progress
+        )
         residual = state.precision[..., None] * root - fitted
         return self._pair_sweep(keys[3], state, residual, squares, pairs, field)
 
@@ -106,44 +121,62 @@ class PartialCorrelationKernel:
         dtype = residual.dtype
         width, (_, cells, _, lanes) = self.schedule.width, state.edge.shape
         values = self.hypers(state)
-        own_slab, shared_slab = slab.slabs(values, dtype)
+        own_slab, shared_slab = slab.slabs(self.shape, values, dtype)
         period_variance = jnp.asarray(values.get("period_slab", 0), dtype) ** 2
         weight = self.data.active / state.precision / 2
+        terms, member = self.shared_terms, field.coupling.member.reshape(-1, 1, 1)
+        # Each cell and each shared term takes a random number of each kind, and u takes two.
+        numbers = cells + terms + (0 if self.chance is None else 2)
 
         def prepare(key: PRNGKeyArray, ends: Array) -> tuple:
-            keys, (weights, sums) = (
-                splitmix.split(key),
-                stored((at_ends(weight, ends), at_ends(squares, ends))),
+            keys = splitmix.split(key)
+            weights, sums = stored((at_ends(weight, ends), at_ends(squares, ends)))
+            return (
+                weights,
+                conditionals.information(weights, sums),
+                self._chance_variance(ends),
+                draw_field_random(keys[0], field.coupling, (width,), lanes),
+                splitmix.uniform_and_normal(keys[1], (width, numbers, lanes), jnp.float32),
             )
-            information = conditionals.information(weights, sums)
-            random = splitmix.uniform_and_normal(
-                keys[1], (width, cells + self.shared_terms, lanes), jnp.float32
-            )
-            return weights, information, draw_field_random(keys[0], field.coupling, (width,), lanes), random
 
         def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
-            (edge, old, shared, known), (weights, information, for_field, random) = pair, prepared
-            uniform, normal = (x[:cells, None] for x in random)
-            likelihood = (conditionals.score(weights, products, information, old), information)
+            edge, old, shared, u, known = pair
+            weights, information, variance, for_field, (uniform, normal) = prepared
+            edge, centre = edge != 0, sharing.centre(shared, cells)
+            old = old if u is None else old + u
+            whole = score = conditionals.score(weights, products, information, old)
+            if u is not None:
+                odds = jnp.where(
+                    known.free, field.eta1 + known.offset, jnp.where(known.forced, jnp.inf, -jnp.inf)
+                )
+                given = (own_slab, whole, information, centre, variance, odds, member)
+                edge, u = stored(chance.exchange(*given, edge, u, uniform[-1:], normal[-1:]))
+                score = whole - information * u
 
-            def given_likelihood(conditional: Callable, *arrays: Array) -> Any:
-                return elementwise(partial(conditional, own_slab), *likelihood, *arrays)
+            def each(conditional: Callable, score: Array, *arrays: Array) -> Any:
+                return elementwise(partial(conditional, own_slab), score, information, *arrays)
 
-            evidence, part = given_likelihood(conditionals.weigh_edge, sharing.centre(shared, cells), uniform)
-            edge, prob = update_edges(for_field, edge != 0, evidence, known, field)
+            evidence, part = each(conditionals.weigh_edge, score, centre, uniform[:cells, None])
+            edge, prob = update_edges(for_field, edge, evidence, known, field)
             part = stored(edge * part)
             if shared is not None:
-                for_shared = (random[0][cells:], random[1][cells:])
-                centres = given_likelihood(conditionals.centre_likelihood, part)
+                for_shared = (uniform[cells : cells + terms], normal[cells : cells + terms])
+                centres = each(conditionals.centre_likelihood, score, part)
                 shared = stored(sharing.draw_shared(for_shared, shared_slab, period_variance, *centres))
-            new = given_likelihood(conditionals.draw_value, sharing.centre(shared, cells), part, normal)
-            return jnp.broadcast_to(new - old, products.shape), (part, new, shared, prob)
+                centre = sharing.centre(shared, cells)
+            if u is not None:
+                seen, weight = each(conditionals.chance_likelihood, whole, centre, part)
+                u = stored(chance.draw(seen, weight, variance, normal[-2:-1]))
+                score = whole - information * u
+            new = each(conditionals.draw_value, score, centre, part, normal[:cells, None])
+            change = (new if u is None else new + u) - old
+            return jnp.broadcast_to(change, products.shape), (part, new, shared, u, prob)
 
-        root, by_pair = current_root(self.data, state), (state.edge, state.coef, state.shared, pairs)
-        residual, (edge, coef, shared, prob) = play(
-            key, self.schedule, root, residual, by_pair, prepare, visit
+        by_pair = (state.edge, state.coef, state.shared, state.chance, pairs)
+        residual, (edge, coef, shared, u, prob) = play(
+            key, self.schedule, current_root(self.data, state), residual, by_pair, prepare, visit
         )
-        return state._replace(edge=edge, coef=coef, shared=shared), prob, residual
+        return state._replace(edge=edge, coef=coef, shared=shared, chance=u), prob, residual
 
     def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
         return state.edge != 0
@@ -162,5 +195,9 @@ class PartialCorrelationKernel:
         data, theta = self.data, state.precision
         nodes = (data.df / 4 + DIAGONAL_SHAPE) * jnp.log(theta) - (residual**2).sum(2) / theta / 4
         nodes -= DIAGONAL_PRIOR * (theta + 1 / theta) / 2
-        density = log_prior(self.scales, state, own_moments(state))(state.slab.position)
+        density = log_prior(self.scales, self.shape, state, own_moments(state))(state.slab.position)
+        variance = self._chance_variance(self.schedule.ends)
+        if variance is not None and state.chance is not None:
+            standard = state.chance**2 / variance
+            density -= (standard[:, 0] * self.schedule.real).sum(dtype=density.dtype) / 2
         return density + (nodes * data.active).sum(dtype=density.dtype)

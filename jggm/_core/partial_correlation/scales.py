@@ -22,7 +22,7 @@ def own_moments(state: State) -> slab.Moments:
 
 
 def log_prior(
-    scales: Hypers, state: State, own: slab.Moments
+    scales: Hypers, shape: slab.Shape, state: State, own: slab.Moments
 ) -> Callable[[Float[Array, " learned"]], Float[Array, ""]]:
     """The log density of the scales, the cells' own terms, and the shared terms in use.
 
@@ -35,9 +35,9 @@ def log_prior(
 
     def at(position: Array) -> Array:
         values, density = constrain(scales, position)
-        density += slab.log_prob(slab.slabs(values, position.dtype)[0], own)
+        density += slab.log_prob(slab.slabs(shape, values, position.dtype)[0], own)
         if shared is not None:
-            each = slab.log_mixture(slab.slabs(values, shared.dtype)[1], shared[:, 0])
+            each = slab.log_mixture(slab.slabs(shape, values, shared.dtype)[1], shared[:, 0])
             density += jnp.where(used[:, 0], each, 0).sum(dtype=position.dtype)
         if "period_slab" in values:
             variance = values["period_slab"] ** 2
@@ -57,6 +57,7 @@ def _places(terms: int) -> Int[np.ndarray, "term term+1"]:
 def update_scales(
     key: PRNGKeyArray,
     scales: Hypers,
+    shape: slab.Shape,
     schedule: Schedule,
     data: Data,
     state: State,
@@ -79,14 +80,18 @@ def update_scales(
         return jnp.stack([values[name] for name in NAMES if name in values])
 
     own = own_moments(state)
-    held = update_walker(keys[0], state.slab, log_prior(scales, state, own), progress, steps=_STEPS)
+    held = update_walker(keys[0], state.slab, log_prior(scales, shape, state, own), progress, steps=_STEPS)
     before, middle = sizes(state.slab.position), sizes(held.position)
 
     # The log likelihood is quadratic in the stretch of each term.
     root, present, shared = current_root(data, state), state.edge != 0, state.shared
     terms = [] if shared is None else [present * x for x in sharing.by_cell(shared, len(root))]
     fits = [predict(to_matrix(schedule, term), root) for term in terms]
-    fits.insert(0, fitted - sum(fits))
+    # The chance association has a prior of its own, and does not stretch.
+    fixed = []
+    if state.chance is not None:
+        fixed = [predict(to_matrix(schedule, state.chance[:, None]), root)]
+    fits.insert(0, fitted - sum(fits + fixed))
     weight, residual = data.active / state.precision / 2, state.precision[..., None] * root - fitted
     sums = totals([weight[..., None] * a * b for k, a in enumerate(fits) for b in (*fits[k:], residual)])
     products = sums[_places(len(fits))]
@@ -97,7 +102,7 @@ def update_scales(
         likelihood = ((stretch - 1) * (score - (information * (stretch - 1)).sum(1) / 2)).sum()
         # The priors of μ and ν keep their shape, so stretching with them leaves those densities alone.
         values, density = constrain(scales, position)
-        return density + slab.log_prob(slab.slabs(values, wide)[0], own, stretch[0]) + likelihood
+        return density + slab.log_prob(slab.slabs(shape, values, wide)[0], own, stretch[0]) + likelihood
 
     start = state.rescale._replace(position=held.position)
     moved = update_walker(keys[1], start, log_posterior, progress, steps=_STEPS, climb=False)
@@ -111,4 +116,4 @@ def update_scales(
         shared *= jnp.where(sharing.in_use(present, shared.shape[1]), stretch[kind], idle[kind])
     slab_walker = held._replace(position=moved.position)
     state = state._replace(coef=coef, shared=shared, slab=slab_walker, rescale=moved)
-    return state, sum((stretch[k] * fit for k, fit in enumerate(fits)), jnp.zeros((), dtype))
+    return state, sum([stretch[k] * fit for k, fit in enumerate(fits)] + fixed, jnp.zeros((), dtype))

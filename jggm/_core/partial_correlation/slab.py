@@ -11,17 +11,23 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jax.typing import DTypeLike
+from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Float, Int8
 
 from jggm._core.pairs.shaping import totals
 
-# In units of the slab's scale, the root mean square of the narrow parts: how far those lie from
-# zero, and the deviation of the wide part.
-SEPARATION = 0.95
-WIDTH = 4.0
-WIDE_SHARE = 0.03
 WIDE = 2
+
+
+class Shape(NamedTuple):
+    """How far the narrow parts lie from zero, the wide part's deviation, and its share of the values.
+
+    The first two are in units of the slab's scale, the root mean square of the narrow parts.
+    """
+
+    separation: ArrayLike
+    width: ArrayLike
+    wide_share: ArrayLike
 
 
 class Slab(NamedTuple):
@@ -30,6 +36,7 @@ class Slab(NamedTuple):
     offset: Float[Array, ""]
     variance: Float[Array, ""]
     wide_variance: Float[Array, ""]
+    wide_share: Float[Array, ""]
 
 
 class Weights(NamedTuple):
@@ -51,20 +58,22 @@ class Moments(NamedTuple):
     wide_squares: Float[Array, ""]
 
 
-def slabs(values: dict[str, Array], dtype: DTypeLike) -> tuple[Slab, Slab]:
+def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Slab, Slab]:
     """The distributions of a cell's own term of a value, and of μ, which all cells share.
 
     The narrow parts of the first close up as the shared terms come to dominate: it is then a small
     difference between cells, which has no reason to avoid zero.
     """
 
+    separation, width, wide_share = (jnp.asarray(x, dtype) for x in shape)
+
     def slab(scale: Array, apart: Array | float) -> Slab:
-        return Slab(scale * apart, scale**2 * (1 - apart**2), (WIDTH * scale) ** 2)
+        return Slab(scale * apart, scale**2 * (1 - apart**2), (width * scale) ** 2, wide_share)
 
     own, shared, period = (
         jnp.asarray(values.get(name, 0), dtype) for name in ("slab", "shared_slab", "period_slab")
     )
-    return slab(own, SEPARATION * own / jnp.sqrt(own**2 + shared**2 + period**2)), slab(shared, SEPARATION)
+    return slab(own, separation * own / jnp.sqrt(own**2 + shared**2 + period**2)), slab(shared, separation)
 
 
 def weigh(slab: Slab, score: Float[Array, "*shape"], information: Float[Array, "*shape"]) -> Weights:
@@ -74,9 +83,9 @@ def weigh(slab: Slab, score: Float[Array, "*shape"], information: Float[Array, "
     log_near = narrow**2 * (slab.variance * score**2 - information * slab.offset**2) / 2 + abs(tilt)
     log_wide = wide**2 * slab.wide_variance * score**2 / 2
     lesser = jnp.exp(-abs(log_near - log_wide).astype(jnp.float32))
-    near = (1 - WIDE_SHARE) / 2 * narrow * jnp.where(log_near > log_wide, 1, lesser)
+    near = (1 - slab.wide_share) / 2 * narrow * jnp.where(log_near > log_wide, 1, lesser)
     far = near * jnp.exp(-2 * abs(tilt).astype(jnp.float32))
-    total = near + far + WIDE_SHARE * wide * jnp.where(log_near > log_wide, lesser, 1)
+    total = near + far + slab.wide_share * wide * jnp.where(log_near > log_wide, lesser, 1)
     return Weights(jnp.where(tilt > 0, near, far), near + far, total, jnp.maximum(log_near, log_wide))
 
 
@@ -115,7 +124,7 @@ def log_mixture(slab: Slab, value: Float[Array, "*shape"]) -> Float[Array, "*sha
     narrow = sum(
         jnp.exp(-((value - m) ** 2) / slab.variance / 2 - log_wide) for m in (slab.offset, -slab.offset)
     )
-    total = (1 - WIDE_SHARE) / 2 * narrow * lax.rsqrt(slab.variance) + WIDE_SHARE * lax.rsqrt(
+    total = (1 - slab.wide_share) / 2 * narrow * lax.rsqrt(slab.variance) + slab.wide_share * lax.rsqrt(
         slab.wide_variance
     )
     return log_wide + jnp.log(total / (2 * jnp.pi) ** 0.5)
@@ -129,7 +138,7 @@ def moments(value: Float[Array, "*shape"], part: Int8[Array, "*shape"]) -> Momen
 def log_prob(slab: Slab, values: Moments, stretch: Array | float = 1.0) -> Float[Array, ""]:
     """The log density of the parts and of the values times `stretch`, with its Jacobian."""
 
-    def normal(share: float, count: Array, distance: Array, variance: Array) -> Array:
+    def normal(share: Array, count: Array, distance: Array, variance: Array) -> Array:
         return count * jnp.log(share * stretch / jnp.sqrt(2 * jnp.pi * variance)) - distance / variance / 2
 
     distance = (
@@ -137,7 +146,7 @@ def log_prob(slab: Slab, values: Moments, stretch: Array | float = 1.0) -> Float
         - 2 * stretch * slab.offset * values.signed
         + values.narrow_count * slab.offset**2
     )
-    narrow = normal((1 - WIDE_SHARE) / 2, values.narrow_count, distance, slab.variance)
+    narrow = normal((1 - slab.wide_share) / 2, values.narrow_count, distance, slab.variance)
     return narrow + normal(
-        WIDE_SHARE, values.wide_count, stretch**2 * values.wide_squares, slab.wide_variance
+        slab.wide_share, values.wide_count, stretch**2 * values.wide_squares, slab.wide_variance
     )

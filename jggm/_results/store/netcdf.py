@@ -3,7 +3,8 @@
 It has two groups. `posterior` holds the kept draws as ArviZ expects them. `jggm` holds the running
 sums, the snapshots and the data's Gram roots, with pairs packed, and in its attribute `description` the
 labels, notes and settings as JSON. A change to any of this needs a new version, and a step in
-`migrations`. Version 1 lacks the settings `model_values` and `prior_values`.
+`migrations`. Version 1 lacks the settings `model_values` and `prior_values`, the checks, and the
+arrays that tell how the rows were treated.
 """
 
 import json
@@ -14,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from jggm._atomic import PathLike, replacing
-from jggm._data.dataset import Axis, Dataset
+from jggm._data.dataset import Axis, Check, Dataset, Rows
 from jggm._errors import InputError
 from jggm._results.record import Record
 from jggm._results.store.inference_data import posterior
@@ -31,6 +32,10 @@ DATA_ARRAYS = {
     "active": ("cell", "node"),
     "missing": ("cell", "row", "node"),
     "basis": ("cell", "row", "design"),
+    "power": ("cell",),
+    "chance": ("node",),
+    "chance_power": ("cell",),
+    "loadings": ("cell", "factor", "node"),
 }
 SAMPLE_ARRAYS = {
     "edge_prob": ("chain", "cell", "pair"),
@@ -63,7 +68,14 @@ def _packed(record: Record) -> xr.Dataset:
     arrays |= {name: (dims, getattr(samples, name)) for name, dims in SAMPLE_ARRAYS.items()}
     if samples.edge_draws:
         arrays["kept_pairs"] = (("kept",), samples.edge_draws.pairs)
+    labels = None
+    if dataset.rows:
+        arrays |= {f"row_{name}": (("sample",), values) for name, values in vars(dataset.rows).items()}
+        if dataset.rows.label.dtype.kind == "U":  # netCDF cannot checksum text.
+            labels = arrays.pop("row_label")[1].tolist()
     description = {
+        "row_labels": labels,
+        "checks": dataset.checks,
         "variables": dataset.variables,
         "space": _describe_axis(dataset.space),
         "time": _describe_axis(dataset.time),
@@ -130,7 +142,12 @@ def read(path: PathLike) -> Record:
 def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
     about = json.loads(packed.attrs["description"])
     arrays: dict[Any, Any] = {name: array.to_numpy() for name, array in packed.data_vars.items()}
+    rows = {name.removeprefix("row_"): values for name, values in arrays.items() if name.startswith("row_")}
+    if about.get("row_labels") is not None:
+        rows["label"] = np.array(about["row_labels"], str)
     dataset = Dataset(
+        rows=Rows(**rows) if rows else None,
+        checks=tuple(map(Check._make, about.get("checks", ()))),
         variables=tuple(about["variables"]),
         space=_restore_axis(about["space"]),
         time=_restore_axis(about["time"]),

@@ -1,0 +1,42 @@
+"""How many hidden causes the data call for."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jggm._data.factors.sparse import edge_cost, select
+
+MOST = 10
+# A factor's eigenvalue must exceed the largest that independent variables give by this ratio.
+_DOMINANT = 1.3
+_RESPONSES = 100
+
+
+def count_factors(root: Float[np.ndarray, "row node"], df: float) -> tuple[int, float]:
+    """The number of factors, and their share of the variance.
+
+    A large eigenvalue is not enough, since a hub or a chain of strong edges gives one too. Each variable
+    is predicted from the leading components of the others and a few single variables, and a factor counts
+    if that is cheaper than doing with single variables alone.
+    """
+    root = root[:, root.any(axis=0)]
+    unit, nodes = root / np.linalg.norm(root, axis=0), root.shape[1]
+    if len(unit) > nodes:
+        unit = np.linalg.qr(unit, mode="r")
+    values, vectors = np.linalg.eigh(unit @ unit.T)
+    values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
+    k = np.arange(max(0, min(MOST, (nodes - 2) // 3, int(df // 4), len(values) - 1)))
+    rest = (nodes - np.cumsum(values)[k]) / (nodes - k - 1)
+    dominant = values[k] > _DOMINANT * rest * (1 + np.sqrt(nodes / df)) ** 2
+    if not dominant.any():
+        return 0, 0.0
+    responses = np.unique(np.linspace(0, nodes - 1, _RESPONSES).astype(int))
+    loadings = (vectors.T @ unit[:, responses])[..., None]
+    others = (vectors * values).T[: len(k), None] - loadings[: len(k)] * unit[:, responses].T
+
+    def cost(factors: int) -> float:
+        found = select(unit, df, responses, others[:factors])
+        edges = (found.predictors >= 0).sum(axis=1).mean()
+        return df * np.log(found.left).mean() + edges * edge_cost(nodes) + factors * max(np.log(df), 5)
+
+    best = int(np.argmin([cost(factors) for factors in range(k[dominant][-1] + 2)]))
+    return best, float(values[:best].sum() / nodes)

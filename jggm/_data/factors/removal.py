@@ -1,0 +1,141 @@
+"""Decide which cells share their factors, find those, and complete each cell."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jggm._data.cells import Cell
+from jggm._data.factors.completion import Factors, complete, fit_factors
+from jggm._data.factors.count import count_factors
+from jggm._data.rows.pooling import ratio
+from jggm._data.rows.stack import OWN_SCALE
+from jggm._errors import InputError
+
+# With fewer degrees of freedom, a cell shares its loadings with the other small ones.
+OWN_FACTORS = 30
+
+
+class Group(NamedTuple):
+    """Cells that share loadings, and their rows in standard units with NaN for a missing value."""
+
+    cells: Int[np.ndarray, " member"]
+    nodes: Bool[np.ndarray, " node"]
+    units: Float[np.ndarray, "member node"]
+    x: Float[np.ndarray, "row used"]
+    df: int
+    power: float
+
+
+class Removal(NamedTuple):
+    """The completed cells, and what was taken out of them.
+
+    Attributes:
+        loadings: Of the hidden causes, in the data's units. NaN pads.
+        found: The factors of each cell that has any, and the units that they are in.
+    """
+
+    cells: list[Cell]
+    loadings: Float[np.ndarray, "cell factor node"]
+    found: dict[int, tuple[Factors, Float[np.ndarray, " node"]]]
+
+    def residual(self, cell: int, x: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "row node"]:
+        if cell not in self.found:
+            return x
+        factors, unit = self.found[cell]
+        return factors.residual(x / unit) * unit
+
+
+def group_cells(cells: Sequence[Cell]) -> list[Int[np.ndarray, " member"]]:
+    df = np.array([cell.df * (cell.active.sum() > 1) for cell in cells])
+    small = np.flatnonzero((df > 0) & (df < OWN_FACTORS))
+    return [*np.flatnonzero(df >= OWN_FACTORS)[:, None], *([small] if len(small) else [])]
+
+
+def _group(cells: Sequence[Cell], members: Int[np.ndarray, " member"], power: np.ndarray) -> Group:
+    df = np.array([cells[c].df for c in members])
+    active = np.array([cells[c].active for c in members])
+    units = np.array([cells[c].sd for c in members])
+    small, nodes = df < OWN_SCALE, active.any(axis=0)
+    pooled = np.sqrt(ratio(df[small] @ (units**2 * active)[small], df[small] @ active[small]))
+    units[small] = np.where(pooled > 0, pooled, 1)
+    x = np.vstack(
+        [
+            np.where(cells[c].missing | ~cells[c].active, np.nan, cells[c].root / unit)[:, nodes]
+            for c, unit in zip(members, units, strict=True)
+        ]
+    )
+    return Group(members, nodes, units, x, int(df.sum()), float(df @ power[members] / df.sum()))
+
+
+def remove_factors(
+    cells: Sequence[Cell],
+    lost: Sequence[Float[np.ndarray, "node lost"]],
+    hidden: int | Literal["auto"],
+    power: Float[np.ndarray, " cell"],
+) -> Removal:
+    """`lost` holds the lost directions of each group of `group_cells`, in the data's units."""
+    groups = [_group(cells, members, power) for members in group_cells(cells)]
+    directions = [
+        (along / np.exp(np.log(group.units).mean(axis=0))[:, None])[group.nodes]
+        for group, along in zip(groups, lost, strict=True)
+    ]
+    directions = [np.linalg.qr(along[:, along.any(axis=0)])[0] for along in directions]
+    counts = [
+        _count(group, along) if hidden == "auto" else hidden
+        for group, along in zip(groups, directions, strict=True)
+    ]
+    # A cause that most cells show is likely to act in the rest too, if more weakly.
+    usual = int(np.ceil(np.median(counts))) if counts else 0
+    done, found = list(cells), {}
+    loadings: dict[int, np.ndarray] = {}
+    for group, along, count in zip(groups, directions, counts, strict=True):
+        room = max(min(group.df - 2, (group.nodes.sum() - 1) // 2 - along.shape[1]), 0)
+        wanted = min(max(count, usual), room) if hidden == "auto" else hidden
+        if wanted > room:
+            raise InputError(
+                f"hidden={hidden} is too many for {group.nodes.sum()} variables with {group.df} degrees of "
+                f"freedom. Use at most hidden={room}, or hidden='auto'."
+            )
+        if not wanted + along.shape[1]:
+            continue
+        factors = _widen(fit_factors(group.x, group.df, group.power, along, wanted), group.nodes)
+        for c, unit in zip(group.cells, group.units, strict=True):
+            done[c] = complete(cells[c], factors, unit, round(wanted * cells[c].df / group.df))
+            found[int(c)] = factors, unit
+            causes = factors.loadings[:, along.shape[1] :].T
+            # The sign of a factor is arbitrary.
+            causes = causes * np.where(causes.sum(axis=1, keepdims=True) < 0, -1, 1)
+            loadings[c] = np.where(cells[c].active, causes * unit, np.nan)
+    table = np.full((len(cells), max(map(len, loadings.values()), default=0), len(cells[0].sd)), np.nan)
+    for c, causes in loadings.items():
+        table[c, : len(causes)] = causes
+    return Removal(done, table, found)
+
+
+def _count(group: Group, lost: Float[np.ndarray, "used lost"]) -> int:
+    x = np.nan_to_num(group.x)
+    if lost.shape[1]:
+        factors = fit_factors(group.x, group.df, group.power, lost, 0)
+        x = np.vstack([np.nan_to_num(factors.residual(group.x)), factors.uncertainty(group.df)])
+    return count_factors(x, group.df * group.power)[0]
+
+
+def remaining_factors(cells: Sequence[Cell], power: Float[np.ndarray, " cell"]) -> tuple[int, float]:
+    """The most factors that any group shows, and their share of its variance."""
+    groups = (_group(cells, members, power) for members in group_cells(cells))
+    return max((count_factors(np.nan_to_num(g.x), g.df * g.power) for g in groups), default=(0, 0.0))
+
+
+def _widen(factors: Factors, nodes: Bool[np.ndarray, " node"]) -> Factors:
+    """From the variables that a group has to all."""
+
+    def wide(values: np.ndarray) -> np.ndarray:
+        out = np.zeros((len(nodes), *values.shape[1:]))
+        out[nodes] = values
+        return out
+
+    return factors._replace(
+        loadings=wide(factors.loadings), scores=wide(factors.scores), noise=wide(factors.noise)
+    )

@@ -1,0 +1,1 @@
+"""Rows that are not independent normals: series, outliers and repeated subjects."""

@@ -1,0 +1,36 @@
+"""Let noisy estimates borrow from each other, as far as their spread allows."""
+
+import numpy as np
+from jaxtyping import Float
+
+
+def shrink(
+    estimate: Float[np.ndarray, " k"], precision: Float[np.ndarray, " k"]
+) -> tuple[Float[np.ndarray, " k"], Float[np.ndarray, " k"]]:
+    """Empirical Bayes means and variances under a normal prior. A precision of 0 stands for no estimate."""
+    total, known = precision.sum(), np.count_nonzero(precision)
+    if not known:
+        return np.zeros_like(estimate), np.zeros_like(estimate)
+    mean = precision @ estimate / total
+    excess = precision @ (estimate - mean) ** 2 - (known - 1)
+    spread = max(excess, 0) / (total - precision @ precision / total) if known > 1 else 0.0
+    own = spread * precision / (1 + spread * precision)
+    return mean + own * (estimate - mean), spread * (1 - own)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """0 where there is nothing to divide by."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0)
+
+
+def shrink_table(
+    estimate: Float[np.ndarray, "cell node"], precision: Float[np.ndarray, "cell node"]
+) -> Float[np.ndarray, "cell node"]:
+    """Shrink toward a term for each variable plus a term for each cell."""
+    fitted = np.zeros_like(estimate)
+    for axis in (0, 1):
+        total = precision.sum(axis=axis)
+        mean = ratio((precision * (estimate - fitted)).sum(axis=axis), total)
+        fitted += np.expand_dims(shrink(mean, total)[0], axis)
+    return fitted + shrink((estimate - fitted).ravel(), precision.ravel())[0].reshape(fitted.shape)

@@ -1,0 +1,102 @@
+"""The rows of all cells in one matrix, less their means and covariates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jggm._data.cells import Cell, Projection, project_design, summarise
+
+# With fewer degrees of freedom, a cell's own deviations are too noisy to measure its rows by.
+OWN_SCALE = 10
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Rows, cell after cell.
+
+    Attributes:
+        values: Residuals. NaN where a value is missing, or a variable gives no evidence in the cell.
+        bases: For each cell, orthonormal columns that span what was projected out.
+        sd: As in `Dataset`.
+    """
+
+    values: Float[np.ndarray, "row node"]
+    bases: Sequence[Float[np.ndarray, "_ _"]]
+    sd: Sequence[Float[np.ndarray, " node"]]
+
+    @classmethod
+    def of(cls, cells: Sequence[np.ndarray], parts: Sequence[Projection]) -> "Stack":
+        values = [
+            np.where(np.isnan(x) | ~part.residual.any(axis=0), np.nan, part.residual)
+            for x, part in zip(cells, parts, strict=True)
+        ]
+        return cls(np.vstack(values), [part.basis for part in parts], [part.sd for part in parts])
+
+    @cached_property
+    def sizes(self) -> Int[np.ndarray, " cell"]:
+        return np.array([len(basis) for basis in self.bases])
+
+    @cached_property
+    def df(self) -> Int[np.ndarray, " cell"]:
+        return self.sizes - [basis.shape[1] for basis in self.bases]
+
+    @cached_property
+    def cell(self) -> Int[np.ndarray, " row"]:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return [slice(end - size, end) for end, size in zip(np.cumsum(self.sizes), self.sizes, strict=True)]
+
+    @cached_property
+    def leverage(self) -> Float[np.ndarray, " row"]:
+        return np.concatenate([(basis**2).sum(axis=1) for basis in self.bases])
+
+    def by_cell(self, values: np.ndarray) -> np.ndarray:
+        """Sums over each cell's rows."""
+        return np.stack([values[rows].sum(axis=0) for rows in self.slices])
+
+    def with_values(self, values: Float[np.ndarray, "row node"], design: np.ndarray | None = None) -> "Stack":
+        """Other values in the same rows, with this design projected out, or the same one as before."""
+        design = self.design if design is None else design
+        cells = [values[rows] for rows in self.slices]
+        parts = [project_design(values[rows], design[rows]) for rows in self.slices]
+        return Stack.of(cells, parts)
+
+    @cached_property
+    def design(self) -> Float[np.ndarray, "row design"]:
+        """The bases, one below the other. Zero columns pad."""
+        width = max(basis.shape[1] for basis in self.bases)
+        return np.vstack([np.pad(basis, ((0, 0), (0, width - basis.shape[1]))) for basis in self.bases])
+
+    def weighted(self, weight: Float[np.ndarray, " row"]) -> "Stack":
+        """The rows of a weighted regression."""
+        if (weight == 1).all():
+            return self
+        root = np.sqrt(weight)[:, None]
+        return self.with_values(root * self.values, root * self.design)
+
+    def units(self, values: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "row node"]:
+        """The deviation of each variable in each row's cell. Small cells share theirs."""
+        squares = self.by_cell(np.nan_to_num(values) ** 2)
+        df = self.by_cell(~np.isnan(values) * (1 - self.leverage[:, None]))
+        small = self.df < OWN_SCALE
+        squares[small], df[small] = squares[small].sum(axis=0), df[small].sum(axis=0)
+        return np.sqrt(np.divide(squares, df, out=np.ones_like(df), where=(squares > 0) & (df > 0)))[
+            self.cell
+        ]
+
+    @cached_property
+    def standard(self) -> Float[np.ndarray, "row node"]:
+        """The values in their `units`, with 0 for NaN."""
+        return np.nan_to_num(self.values / self.units(self.values))
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        return [
+            summarise(Projection(np.nan_to_num(self.values[rows]), basis, sd), ~np.isnan(self.values[rows]))
+            for rows, basis, sd in zip(self.slices, self.bases, self.sd, strict=True)
+        ]

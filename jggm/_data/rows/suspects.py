@@ -1,0 +1,106 @@
+"""Look for subjects and series that the user did not declare."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int
+
+from jggm._data.rows import inflation
+from jggm._data.rows.links import Series, read_times
+from jggm._data.rows.pooling import ratio
+from jggm._data.rows.stack import Stack
+from jggm._errors import InputError
+from jggm._read.labels import levels
+from jggm._read.table import Table
+
+# Dependence is reported if it counts the evidence this many times, and is this many standard errors strong.
+NOTABLE, CERTAIN = 1.15, 4.5
+_FEWEST_SUBJECTS = 4
+_MOST_MATCHED = 1500
+# Dates are slow to parse, and a long series nearly always stands in order.
+_MOST_SORTED = 20_000
+
+
+class Suspect(NamedTuple):
+    """Rows that are alike. `column` is None where only their order shows which."""
+
+    factor: float = 1.0
+    correlation: float = 0.0
+    certainty: float = 0.0
+    column: str | None = None
+    label: Int[np.ndarray, " row"] | None = None
+
+    @property
+    def found(self) -> bool:
+        return self.factor > NOTABLE and self.certainty > CERTAIN
+
+
+def _strongest(suspects: Sequence[Suspect]) -> Suspect:
+    return max(suspects, key=lambda suspect: (suspect.found, suspect.certainty), default=Suspect())
+
+
+def _labels(table: Table, names: Sequence[str], rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    for name in names:
+        with suppress(InputError):
+            codes = levels(table, name).codes[rows].astype(int)
+            yield name, pd.factorize(np.where(codes < 0, -1 - np.arange(len(rows)), codes))[0]
+
+
+def find_subjects(
+    stack: Stack, table: Table, columns: Sequence[str], rows: Int[np.ndarray, " row"], by_place: bool
+) -> Suspect:
+    """Try each column as the subjects, and then perhaps the rows' places in their cells."""
+
+    def tried(name: str | None, label: np.ndarray) -> Suspect:
+        found = inflation.of_clusters(stack, label)
+        return Suspect(float(1 + found.excess.sum() / stack.df.sum()), *found[2:], name, label)
+
+    labels = _labels(table, columns, rows)
+    best = _strongest([tried(*each) for each in labels if _FEWEST_SUBJECTS <= each[1].max() + 1 < len(rows)])
+    if best.found or len(stack.sizes) == 1 or not by_place:
+        return best
+    return _strongest([best, tried(None, Series.as_they_stand(stack.cell).rank)])
+
+
+def twin_share(stack: Stack) -> float:
+    """The share of rows that resemble some other row more than all but a few resemble its opposite."""
+    x = stack.standard[Series.as_they_stand(stack.cell).rank < _MOST_MATCHED / len(stack.sizes)]
+    x = x[x.any(axis=1)][:_MOST_MATCHED]
+    if len(x) < 40 or inflation.shared_noise(x) > 0.1:
+        return 0.0
+    # Ranks make each variable symmetric, so that a row's opposite is as likely as the row.
+    x = pd.DataFrame(x).rank().to_numpy() - (len(x) + 1) / 2
+    x = ratio(x, np.linalg.norm(x, axis=1, keepdims=True))
+    cosines = x @ x.T
+    np.fill_diagonal(cosines, 0)
+    return float(np.mean(cosines.max(axis=1) > 1.1 * np.quantile(-cosines.min(axis=1), 0.95)))
+
+
+def find_series(
+    stack: Stack,
+    table: Table,
+    columns: Sequence[str],
+    rows: Int[np.ndarray, " row"],
+    subject: Int[np.ndarray, " row"] | None,
+) -> Suspect:
+    """Try the rows as they stand, and then in the order of each column that could be a time."""
+    x, strand = stack.standard, stack.cell
+    if subject is not None:
+        own = pd.factorize(subject * len(stack.sizes) + stack.cell)[0]
+        if own.max() + 1 < len(own):
+            # What a subject's rows have in common is no series.
+            strand, x = own, (x - pd.DataFrame(x).groupby(own).transform("mean").to_numpy()) * (x != 0)
+
+    def tried(name: str | None, time: np.ndarray) -> Suspect:
+        order = np.lexsort((time, strand))
+        return Suspect(*inflation.of_series(x[order], Series.as_they_stand(strand[order])), name)
+
+    suspects = []
+    for name, label in _labels(table, columns if len(rows) <= _MOST_SORTED else (), rows):
+        if len(np.unique(strand * len(rows) + label)) == len(rows):
+            with suppress(InputError):
+                suspects.append(tried(name, read_times(table, [name], rows)))
+    return _strongest([*suspects, tried(None, rows)])

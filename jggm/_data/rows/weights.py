@@ -1,0 +1,165 @@
+"""Weigh rows under a multivariate t distribution whose tails are learned.
+
+A row at the squared distance d² from the others weighs (ν + k) / (ν + d²). Distances are taken under a
+shrunk covariance that leaves the row out, so k is their effective number of dimensions, at most p.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.special import betaln, chdtri
+
+from jggm._data.rows.pooling import ratio
+from jggm._data.rows.stack import OWN_SCALE, Stack
+
+_NU = np.geomspace(3, 256, 21)
+# Rows stay as they are unless heavy tails raise the log likelihood by this much.
+_TELLING = 6.0
+_FEWEST_ROWS = 12
+_ROUNDS, _SETTLED = 30, 0.02
+_MOST_FITTED = 20_000
+
+
+class Weights(NamedTuple):
+    """Each row's weight, about 1 on average; whether it lies far out; and ν, infinite for normal rows."""
+
+    weight: Float[np.ndarray, " row"]
+    outlier: Bool[np.ndarray, " row"]
+    nu: float
+
+    @classmethod
+    def even(cls, rows: int) -> "Weights":
+        return cls(np.ones(rows), np.zeros(rows, bool), np.inf)
+
+
+def weigh(stack: Stack, usable: Bool[np.ndarray, "cell node"]) -> Weights:
+    """Only the `usable` variables of a cell count toward its rows' distances."""
+    values = np.where(usable[stack.cell], stack.values, np.nan)
+    known = ~np.isnan(values)
+    measured = known.any(axis=1) & (stack.leverage < 1 - 1e-9)
+    # A cell has a covariance of its own if it can afford one. The others share theirs.
+    alone = stack.df >= max(30, 2 * values.shape[1])
+    group = np.where(alone[stack.cell], stack.cell, -1)
+    groups = [np.flatnonzero(measured & (group == g)) for g in np.unique(group)]
+    groups = [rows for rows in groups if len(rows) >= _FEWEST_ROWS]
+    found = Weights.even(len(values))
+    if not groups:
+        return found
+    rows = np.concatenate(groups)
+    peers = np.where(stack.df >= OWN_SCALE, np.arange(len(alone)) + 1, 0)[stack.cell[rows]]
+
+    def relative(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        return x / ratio(np.bincount(peers, weight * x), np.bincount(peers, weight))[peers]
+
+    weight, even = np.ones(len(values)), np.ones(len(rows))
+    for step in range(_ROUNDS):
+        residual, leverage = _regress(stack, values, weight)
+        residual /= stack.units(residual * np.sqrt(weight)[:, None])
+        spread = np.sqrt(np.maximum(1 - leverage, 1e-9))
+        scaled = residual * (np.sqrt(weight) / spread)[:, None]
+        size, dimensions = np.hstack([_distances(scaled[each]) for each in groups])
+        # From a weighted row about its cell's mean, to the plain row about the mean of the others
+        size /= (weight * spread**2 + leverage)[rows]
+        size = np.maximum(relative(size + 1e-12, weight[rows]), 1e-6)
+        nu, scale, gain = _tails(size, dimensions)
+        if step == 0 and gain < _TELLING:
+            return found
+        new = relative((nu + dimensions) / (nu + dimensions * size / scale), even)
+        change, weight[rows] = np.abs(np.log(new / weight[rows])).max(), new
+        if change < _SETTLED:
+            break
+    # Further out than any of this many normal rows would be, and weighed down for it
+    far = size / np.median(size) > chdtri(dimensions, 0.01 / len(rows)) / chdtri(dimensions, 0.5)
+    found.outlier[rows] = far & (weight[rows] < 0.5)
+    return Weights(weight, found.outlier, nu)
+
+
+def _regress(
+    stack: Stack, values: Float[np.ndarray, "row node"], weight: Float[np.ndarray, " row"]
+) -> tuple[Float[np.ndarray, "row node"], Float[np.ndarray, " row"]]:
+    """The residuals and leverages of a weighted regression on each cell's design."""
+    residual, leverage = values.copy(), np.zeros(len(values))
+    for rows, basis in zip(stack.slices, stack.bases, strict=True):
+        root = np.sqrt(weight[rows, None])
+        q = np.linalg.qr(root * basis)[0]
+        gaps, part = np.isnan(values[rows]), np.nan_to_num(values[rows]) * root
+        fitted = q @ (q.T @ part)
+        for _ in range(8 if gaps.any() else 0):
+            fitted = q @ (q.T @ np.where(gaps, fitted, part))
+        residual[rows] -= fitted / root
+        leverage[rows] = (q**2).sum(axis=1)
+    return residual, leverage
+
+
+def _distances(values: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "2 row"]:
+    """Each row's squared distance from the others for one variable, and its effective dimensions."""
+    values = values[:, ~np.isnan(values).all(axis=0)]
+    gaps, x = np.isnan(values), np.nan_to_num(values)
+    axes, squares, ridge = _spectrum(x)
+    if gaps.any():
+        for _ in range(2):
+            x = _fill(x, gaps, axes, squares / (squares + ridge))
+            axes, squares, ridge = _spectrum(x)
+    white = x @ axes / np.sqrt(squares + ridge)
+    leverage = np.minimum((white**2).sum(axis=1), 1 - 1e-12)
+    # The angles between rows give the dimensions, whatever the rows' lengths.
+    unit = white / np.sqrt(np.maximum(leverage, 1e-300))[:, None]
+    n, kept = len(x), 1 - np.minimum(leverage, np.median(leverage))
+    unit /= np.sqrt(kept)[:, None]
+    cosines = (((unit.T @ unit) ** 2).sum() - ((unit**2).sum(axis=1) ** 2).sum()) / (n * (n - 1))
+    share = 1 - gaps.mean(axis=1)
+    dimensions = np.clip(1 / max(cosines, 1e-9), 1, x.shape[1]) * share
+    return np.stack([leverage / (1 - leverage) / share, np.maximum(dimensions, 1)])
+
+
+def _spectrum(
+    x: Float[np.ndarray, "row node"],
+) -> tuple[Float[np.ndarray, "node axis"], Float[np.ndarray, " axis"], float]:
+    """The principal axes, their sums of squares, and the ridge of Chen et al.'s shrinkage (OAS)."""
+    n, p = x.shape
+    squares, vectors = np.linalg.eigh(x.T @ x if n > p else x @ x.T)
+    real = squares > 1e-12 * squares[-1]
+    squares, vectors = squares[real], vectors[:, real]
+    axes = vectors if n > p else x.T @ vectors / np.sqrt(squares)
+    total, second = squares.sum(), squares @ squares
+    share = min((second + total**2) / max((n + 1) * (second - total**2 / p), 1e-300), 0.99)
+    return axes, squares, share / (1 - share) * total / p
+
+
+def _fill(x: np.ndarray, gaps: np.ndarray, axes: np.ndarray, explained: np.ndarray) -> np.ndarray:
+    """Move each row's gaps to their conditional means, by conjugate gradients on all rows at once."""
+    rows = np.flatnonzero(gaps.any(axis=1))
+    x, part, gaps = x.copy(), x[rows], gaps[rows]
+
+    def pull(v: np.ndarray) -> np.ndarray:
+        return gaps * (v - v @ axes * explained @ axes.T)
+
+    direction = left = -pull(part)
+    for _ in range(min(10, gaps.sum(axis=1).max())):
+        moved, before = pull(direction), (left**2).sum(axis=1, keepdims=True)
+        step = ratio(before, (direction * moved).sum(axis=1, keepdims=True))
+        part, left = part + step * direction, left - step * moved
+        direction = left + ratio((left**2).sum(axis=1, keepdims=True), before) * direction
+    x[rows] = part
+    return x
+
+
+def _tails(
+    size: Float[np.ndarray, " row"], dimensions: Float[np.ndarray, " row"]
+) -> tuple[float, float, float]:
+    """ν and the scale under which size / scale is F(k, ν), and the log likelihood gained over the normal."""
+    order, step = np.argsort(size), -(-len(size) // _MOST_FITTED)
+    # Evenly spaced quantiles stand for a long table, and its most distant rows for themselves.
+    body, tail = np.split(order, [max(0, len(size) - 200)])
+    rows = np.r_[body[step // 2 :: step], tail]
+    count = np.r_[np.full(len(rows) - len(tail), step), np.ones(len(tail))]
+    size, k, nu = size[rows], dimensions[rows], np.append(_NU, 1e6)[:, None]
+    scale = np.full(nu.shape, np.median(size))
+    for _ in range(12):
+        weight = count * k * (nu + k) / (nu + k * size / scale)
+        scale = (weight * size).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+    odds = k * size / scale / nu
+    likelihood = (k / 2 * np.log(odds) - (k + nu) / 2 * np.log1p(odds) - betaln(k / 2, nu / 2)) @ count
+    best = int(likelihood[:-1].argmax())
+    return float(_NU[best]), float(scale[best, 0]), float(likelihood[best] - likelihood[-1])
