@@ -17,6 +17,7 @@ from jggm._data.dataset import Check, Dataset, Rows
 from jggm._data.factors.lost import lost_by_group, lost_rows
 from jggm._data.factors.removal import Removal, group_cells, remaining_factors, remove_factors
 from jggm._data.grid import Grid
+from jggm._data.identifiers import IDENTIFIER
 from jggm._data.options import refuse
 from jggm._data.review import review
 from jggm._data.rows.control import destroy_edges
@@ -26,7 +27,6 @@ from jggm._data.rows.treat import treat
 from jggm._data.rows.weights import Weights
 from jggm._data.transforms import apply_transform
 from jggm._data.treatment import Treatment
-from jggm._data.variables import IDENTIFIER
 from jggm._messages import count, printable
 from jggm._read.table import Table
 
