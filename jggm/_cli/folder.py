@@ -7,10 +7,16 @@ from pathlib import Path
 from jggm._errors import InputError
 
 FIT = "fit.nc"
-TABLES = ("edges.csv", "edges.graphml", "summary.txt", "changes.csv")
-FIGURES = ("networks", "matrix", "edge", "bic", "changes")
+TABLES = ("edges", "changes", "differences", "centrality", "centrality_changes", "modules", "checks")
+FIGURES = ("networks", "around", "matrix", "edge", "bic", "changes")
 FIGURE_FORMATS = ("png", "pdf", "svg")
-REPORT = (*TABLES, *(f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_FORMATS))
+REPORT = (
+    "report.html",
+    "summary.txt",
+    "edges.graphml",
+    *(f"{name}.csv" for name in TABLES),
+    *(f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_FORMATS),
+)
 
 
 def check_folder(out: str, names: Iterable[str], overwrite: bool, inputs: Iterable[str | None]) -> Path:

@@ -8,6 +8,9 @@ from jggm._cli.inputs import _names as split_names
 from jggm._cli.inputs import add_input_arguments
 from jggm._cli.sampling import add_sampling_arguments
 
+# What only `report` takes: most of it names labels, which are not known before the fit.
+QUESTIONS = ("compare", "min_change", "kind", "measure", "by", "change", "edge", "around")
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -27,12 +30,19 @@ def build_parser() -> argparse.ArgumentParser:
         "fit",
         usage="jggm fit FILE [--space COL] [--time COL] --out DIR [options]",
         help="fit a table, and write the fit, its edges and figures",
-        description="Fit one graph for each group of a table. Writes fit.nc, edges.csv, edges.graphml, "
-        "summary.txt and figures.",
+        description="Fit one graph for each group of a table. Writes fit.nc, report.html, edges.csv, "
+        "edges.graphml, summary.txt and figures.",
     )
     add_input_arguments(fit)
     add_sampling_arguments(fit)
+    fit.add_argument(
+        "--negative-control",
+        action="store_true",
+        help="first destroy every edge of the data, to see how many false ones are found",
+    )
     _add_selection(fit)
+    _add_tables(fit)
+    fit.set_defaults(**dict.fromkeys(QUESTIONS))
     _add_output(fit)
 
     report = commands.add_parser(
@@ -43,6 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     report.add_argument("file", metavar="FIT", help="a fit.nc, or the folder that holds it")
     _add_selection(report)
+    _add_tables(report)
     _add_questions(report)
     _add_output(report)
     return parser
@@ -66,6 +77,20 @@ def _add_selection(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--top", type=int, metavar="K", help="the K most probable edges of each graph")
     group.add_argument("--criterion", choices=("bic", "ebic"), help="each graph's best threshold")
     group.add_argument("--ridge", type=float, default=0.0, metavar="X", help="for --criterion in small cells")
+    group.add_argument(
+        "--min-strength", type=float, metavar="X", help="count only partial correlations larger than this"
+    )
+
+
+def _add_tables(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("further tables, each in a CSV file of its name")
+    for flag, text in {
+        "--differences": "the edges that differ among any of the groups",
+        "--centrality": "strength, expected influence and degree of each variable",
+        "--modules": "the module of each variable in each graph",
+        "--checks": "each assumption, and whether it holds",
+    }.items():
+        group.add_argument(flag, action="store_true", help=text)
 
 
 def _add_questions(parser: argparse.ArgumentParser) -> None:
@@ -82,6 +107,20 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
         "--min-change", type=float, metavar="X", help="smallest change that counts (default: 0.1)"
     )
     group.add_argument("--kind", choices=("any", "presence", "strength"), help="which changes count")
+    group.add_argument(
+        "--measure",
+        choices=("strength", "expected_influence", "degree"),
+        help="what --centrality compares from A to B (default: strength)",
+    )
+    group.add_argument("--by", metavar="COL", help="--differences among this column's labels, not all cells")
+    group.add_argument(
+        "--change",
+        **names,
+        nargs=2,
+        metavar=("A", "B"),
+        help="--differences in the change from A to B, such as visit=1 visit=2",
+    )
+    group.add_argument("--around", metavar="NAME", help="also draw this variable's neighbourhood alone")
     group.add_argument("--edge", **names, metavar="A,B", help="edge of the heat map (default: most variable)")
 
 

@@ -3,17 +3,16 @@
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from jggm._atomic import replacing
+from jggm._cli.questions import Answers
 from jggm._errors import InputError
 from jggm._results import summary
-from jggm._results.answers.selection import Selection
-from jggm._results.answers.tables import edge_table
-from jggm._results.cells import Cells, describe_cells
+from jggm._results.fit import Fit
+from jggm._results.page.document import render
 from jggm._results.record import Record
 from jggm._results.store.exports import write_csv, write_graphml
 
@@ -25,23 +24,12 @@ DPI = 150
 MOST_DRAWN = 200_000
 
 
-class Comparison(NamedTuple):
-    a: Cells
-    b: Cells
-    changes: pd.DataFrame
-
-
-def write_report(
-    selection: Selection,
-    diagnostics: pd.DataFrame,
-    folder: Path,
-    figures: str,
-    pair: int | None,
-    comparison: Comparison | None,
-) -> tuple[str, list[str]]:
+def write_report(fit: Fit, answers: Answers, folder: Path, figures: str) -> tuple[str, list[str]]:
     """Write the files. Returns the summary and their names."""
-    write_csv(edge_table(selection.record, selection.entries), folder / "edges.csv")
-    written = ["edges.csv"]
+    selection, written = answers.selection, []
+    for name, table in {"edges": selection.table(), **answers.tables}.items():
+        written.append(f"{name}.csv")
+        write_csv(table, folder / written[-1])
     if len(selection.entries) <= MOST_DRAWN:
         write_graphml(selection, folder / "edges.graphml", None)
         written.append("edges.graphml")
@@ -49,35 +37,31 @@ def write_report(
         warnings.warn(
             f"Over {MOST_DRAWN:,} edges are selected, so no network is drawn or exported.", stacklevel=1
         )
-    sections = summary.sections(selection, diagnostics, all_notes=True)
-    if comparison:
-        write_csv(comparison.changes, folder / "changes.csv")
-        written.append("changes.csv")
-        a, b = describe_cells(comparison.a), describe_cells(comparison.b)
-        sections["Changes"] = [f"{len(comparison.changes):,} from {a} to {b}"]
-    text = summary.as_text(sections)
+    text = summary.as_text(summary.sections(selection, fit.diagnostics(), all_notes=True) | answers.lines)
     with replacing(folder / "summary.txt") as scratch:
         scratch.write_text(text + "\n", encoding="utf-8")
-    written.append("summary.txt")
+    render(selection, fit.diagnostics(), fit.checks()).write(folder / "report.html")
+    written += ["summary.txt", "report.html"]
     if figures != "none":
-        for name, ax in _draw(selection, pair, comparison):
+        for name, ax in _draw(answers):
             written.append(f"{name}.{figures}")
             _save(ax, folder / written[-1], figures)
     return text, written
 
 
-def _draw(
-    selection: Selection, pair: int | None, comparison: Comparison | None
-) -> Iterator[tuple[str, "Axes"]]:
+def _draw(answers: Answers) -> Iterator[tuple[str, "Axes"]]:
     import matplotlib
 
     matplotlib.use("agg")
     from jggm._results.plots import difference, maps, networks, path
 
+    selection, pair = answers.selection, answers.pair
     record = selection.record
     if len(selection.entries) <= MOST_DRAWN:
         try:
             yield "networks", networks.plot_networks(selection, None, None, None)
+            if answers.around is not None:
+                yield "around", networks.plot_networks(selection, None, None, None, answers.around)
         except InputError as error:
             warnings.warn(f"{error} Fit.plot_networks can do that.", stacklevel=1)
     yield "matrix", maps.plot_matrix(record, None, "prob", None)
@@ -86,10 +70,10 @@ def _draw(
         yield "edge", maps.plot_edge(record, ends["node"][0], ends["neighbor"][0], "partial_corr", None)
     if selection.rule.criterion:
         yield "bic", path.plot_bic(selection, None, None)
-    if comparison:
+    if answers.sides:
         yield (
             "changes",
-            difference.plot_changes(record, comparison.changes, comparison.a, comparison.b, None, None),
+            difference.plot_changes(record, answers.tables["changes"], *answers.sides, None, None),
         )
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Int
 
 from jggm._data.dataset import Axis
 from jggm._errors import InputError
+from jggm._results.arguments import warn_of_data
 from jggm._results.record import Record, label_texts
 
 # A group column's name to one label or several. A column that is left out stands for all its labels.
@@ -38,6 +39,21 @@ def find_cell(record: Record, cell: Cells | None) -> int:
     return int(found[0])
 
 
+def find_sides(record: Record, a: Cells, b: Cells) -> tuple[np.ndarray, np.ndarray]:
+    first, second = find_cells(record, a), find_cells(record, b)
+    if len(both := np.intersect1d(first, second)):
+        raise InputError(
+            f"Both sides hold {record.dataset.cell_name(both[0])}. Compare two sets with no cell in common."
+        )
+    return first, second
+
+
+def warn_of_empty(record: Record, *sides: Cells) -> None:
+    for cells in sides:
+        if not record.dataset.active[find_cells(record, cells)].any():
+            warn_of_data(f"There are too few samples in {describe_cells(cells)} to show any change.")
+
+
 def find_axis(record: Record, name: object) -> Axis:
     for axis in record.axes:
         if axis.name == name:
@@ -47,12 +63,15 @@ def find_axis(record: Record, name: object) -> Axis:
     raise InputError(f"The fit has no group column {name!r}. {remedy}")
 
 
-def find_pair(record: Record, node: str, neighbor: str) -> int:
+def find_node(record: Record, name: str) -> int:
     variables = record.dataset.variables
-    for name in (node, neighbor):
-        if str(name) not in variables:
-            raise InputError(f"The fit has no variable {name!r}. Use one of {_listing(variables)}.")
-    first, second = sorted(variables.index(str(name)) for name in (node, neighbor))
+    if str(name) not in variables:
+        raise InputError(f"The fit has no variable {name!r}. Use one of {listing(variables)}.")
+    return variables.index(str(name))
+
+
+def find_pair(record: Record, node: str, neighbor: str) -> int:
+    first, second = sorted(find_node(record, name) for name in (node, neighbor))
     if first == second:
         raise InputError(f"An edge joins two different variables; got {node!r} twice.")
     return int(record.pair(first, second))
@@ -74,7 +93,7 @@ def _places(axis: Axis, labels: Any) -> Int[np.ndarray, " label"]:
         place = known.get(key, known.get(str(key))) if pd.api.types.is_hashable(key) else None
         if place is None:
             raise InputError(
-                f"{axis.name!r} has no label {label!r}. Use one of {_listing(label_texts(axis))}."
+                f"{axis.name!r} has no label {label!r}. Use one of {listing(label_texts(axis))}."
             )
         places.add(place)
     if not places:
@@ -89,7 +108,7 @@ def _as_list(labels: Any) -> list[Any]:
     return list(labels) if pd.api.types.is_list_like(labels) else [labels]
 
 
-def _listing(names: Any, most: int = 20) -> str:
+def listing(names: Any, most: int = 20) -> str:
     return ", ".join(map(repr, names[:most])) + (", ..." if len(names) > most else "")
 
 

@@ -24,21 +24,23 @@ class Figures:
         self,
         within: Cells | None = None,
         *,
+        around: str | None = None,
         layout: Layout = None,
         ax: Axes | None = None,
         **rule: Unpack[RuleOptions],
     ) -> Axes:
-        """Draw each cell's network, all on one layout. Colour is the sign, and weight the probability.
+        """Draw each cell's network on one layout. Colour is the sign, width strength, opacity probability.
 
         Args:
             within: The cells to draw, such as `{"period": [3, 4]}`. Default: all.
+            around: A variable. Only it, its neighbours in those cells and the edges among them are drawn.
             layout: "circle", "spring", or an (x, y) for each variable. Default: a circle up to 30 variables.
             ax: Where to draw.
             **rule: The selection, as in `edges`.
         """
         from jggm._results.plots.networks import plot_networks
 
-        return plot_networks(select(self._record, rule), within, layout, ax)
+        return plot_networks(select(self._record, rule), within, layout, ax, around)
 
     def plot_edge(
         self, node: str, neighbor: str, *, value: str = "partial_corr", ax: Axes | None = None

@@ -15,10 +15,9 @@ from jggm._atomic import PathLike
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
 from jggm._results import diagnostics, summary
-from jggm._results.answers import changes, patterns
+from jggm._results.answers import centrality, changes, differences, modules, patterns
 from jggm._results.answers.precision import precision_matrices
 from jggm._results.answers.selection import Rule, RuleOptions, Selection, select
-from jggm._results.answers.tables import edge_table
 from jggm._results.arguments import check_count
 from jggm._results.assumptions import Assumptions
 from jggm._results.cells import Cells
@@ -105,6 +104,7 @@ class Fit(Figures, Assumptions):
         top: int | None = None,
         criterion: str | None = None,
         ridge: float = 0.0,
+        min_strength: float | None = None,
         interval: float = 0.95,
     ) -> pd.DataFrame:
         """The selected edges, most probable first, with their strength and its uncertainty.
@@ -117,10 +117,13 @@ class Fit(Figures, Assumptions):
             top: This many edges in each graph. Ties go to the stronger edge.
             criterion: "bic" or "ebic": in each graph, the threshold at which that criterion is lowest.
             ridge: For `criterion`, as in `precision`.
+            min_strength: `prob`, and the rules with it, are then about |partial correlation| above this.
             interval: The probability within `partial_corr_lower` and `partial_corr_upper`.
         """
-        rule = RuleOptions(fdr=fdr, threshold=threshold, top=top, criterion=criterion, ridge=ridge)
-        return edge_table(self._record, select(self._record, rule).entries, interval)
+        rule = RuleOptions(
+            fdr=fdr, threshold=threshold, top=top, criterion=criterion, ridge=ridge, min_strength=min_strength
+        )
+        return select(self._record, rule).table(interval=interval)
 
     def precision(
         self,
@@ -130,6 +133,7 @@ class Fit(Figures, Assumptions):
         top: int | None = None,
         criterion: str | None = None,
         ridge: float = 0.0,
+        min_strength: float | None = None,
     ) -> xr.DataArray:
         """Each cell's maximum-likelihood precision matrix, with zeros off the edges selected as in `edges`.
 
@@ -140,7 +144,7 @@ class Fit(Figures, Assumptions):
         Raises:
             InputError: If a cell has too few samples for its edges.
         """
-        selection = Selection(self._record, Rule(fdr, threshold, top, criterion, ridge))
+        selection = Selection(self._record, Rule(fdr, threshold, top, criterion, ridge, min_strength))
         return precision_matrices(self._record, map(selection.pairs_of, range(self._record.cells)), ridge)
 
     def bic_path(self, *, criterion: str = "bic", ridge: float = 0.0) -> pd.DataFrame:
@@ -186,6 +190,39 @@ class Fit(Figures, Assumptions):
             interval=interval,
         )
 
+    def differences(
+        self,
+        within: Cells | None = None,
+        *,
+        by: str | None = None,
+        change: tuple[Cells, Cells] | None = None,
+        fdr: float = 0.1,
+        min_change: float = 0.1,
+        threshold: float = 0.5,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """The edges that differ among any of the groups, each with the two groups that show it best.
+
+        `prob` is the probability that the partial correlation in the group `high` exceeds that in `low` by
+        more than `min_change`. The other keywords are those of `changes`.
+
+        Args:
+            within: The cells to compare. Default: all.
+            by: A group column, whose labels are then the groups. By default each cell is one.
+            change: Two sets of cells, such as `({"visit": 1}, {"visit": 2})`. The groups are then compared
+                on their change from the first to the second: a difference of differences.
+        """
+        return differences.difference_table(
+            self._record,
+            within,
+            by=by,
+            change=change,
+            fdr=fdr,
+            min_change=min_change,
+            threshold=threshold,
+            interval=interval,
+        )
+
     def shared_edges(
         self, within: Cells | None = None, *, fdr: float = 0.1, threshold: float = 0.5
     ) -> pd.DataFrame:
@@ -211,6 +248,39 @@ class Fit(Figures, Assumptions):
         """
         return patterns.switch_table(self._record, fdr, threshold)
 
+    def centrality(self, within: Cells | None = None, *, interval: float = 0.95) -> pd.DataFrame:
+        """Each node's centrality in each cell, with intervals. No edges are selected: all count in each draw.
+
+        `strength` sums the sizes of the node's partial correlations, `expected_influence` sums them with
+        their signs, and `degree` counts its edges.
+        """
+        return centrality.centrality_table(self._record, within, interval)
+
+    def centrality_changes(
+        self,
+        a: Cells,
+        b: Cells,
+        *,
+        measure: str = "strength",
+        min_change: float = 0.1,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """How a `measure` of `centrality` differs from `a` to `b`: in the whole network, then at each node.
+
+        `prob` is the probability that it moves by more than `min_change` in the direction of `difference`.
+        The network's value is the sum over its edges, and a set of cells has the mean of its cells.
+        """
+        return centrality.centrality_change_table(
+            self._record, a, b, measure=measure, min_change=min_change, interval=interval
+        )
+
+    def modules(self, within: Cells | None = None, **rule: Unpack[RuleOptions]) -> pd.DataFrame:
+        """Each node's `module` in each cell's graph, selected as in `edges`: 1 is the largest, 0 is none.
+
+        They are Louvain's communities, with the sizes of the partial correlations as weights.
+        """
+        return modules.module_table(select(self._record, rule), within)
+
     def diagnostics(self) -> pd.DataFrame:
         """Mean, deviation, R-hat and bulk ESS of the hyperparameters, log density and total edge count."""
         return self._diagnostics.copy()
@@ -233,7 +303,21 @@ class Fit(Figures, Assumptions):
 
     def to_csv(self, path: PathLike, **rule: Unpack[RuleOptions]) -> None:
         """Write `edges(**rule)`. A name that a spreadsheet would run gets a leading apostrophe."""
-        exports.write_csv(edge_table(self._record, select(self._record, rule).entries), path)
+        exports.write_csv(select(self._record, rule).table(), path)
+
+    def to_html(self, path: PathLike | None = None, **rule: Unpack[RuleOptions]) -> str | None:
+        """Write a report to explore in a browser: one file, which needs no network.
+
+        It starts on the edges that `edges(**rule)` selects. Without a path the page is returned as text,
+        which a notebook displays.
+        """
+        from jggm._results.page import document
+
+        page = document.render(select(self._record, rule), self._diagnostics, self.checks())
+        if path is None:
+            return page
+        page.write(path)
+        return None
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file for `jggm.load`. A file already there is replaced once the new one is whole."""

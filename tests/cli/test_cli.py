@@ -54,7 +54,7 @@ def test_fit_from_file_to_figures(table, tmp_path, capsys):
     out = tmp_path / "new" / "result"
     assert run("fit", table, "--space", "group", "--transform", "log", *SHORT, "--top", 1, "--out", out) == 0
     figures = {"networks.png", "matrix.png", "edge.png"}
-    assert listing(out) == {"fit.nc", "edges.csv", "edges.graphml", "summary.txt"} | figures
+    assert listing(out) == {"fit.nc", "edges.csv", "edges.graphml", "summary.txt", "report.html"} | figures
     edges = pd.read_csv(out / "edges.csv").sort_values("group")
     assert edges[["group", "node", "neighbor"]].values.tolist() == [[g, "'=SUM(A1)", "<b>"] for g in "ab"]
     np.testing.assert_allclose(edges["partial_corr"], 0.5**0.5, atol=0.12)
@@ -112,6 +112,8 @@ def test_the_input_is_never_overwritten(tmp_path, calls):
         (["--fdr", 10], "fdr"),
         (["--top", 0], "top"),
         (["--ridge", 0.1], "ridge"),
+        (["--min-strength", 2], "min_strength"),
+        (["--differences"], "--space"),
         (["--sampler", "cholesky"], "--model paper"),
         (["--draws", "many"], "--draws"),
         (["--out", __file__], "is a file"),
@@ -165,12 +167,46 @@ def test_report_selects_and_compares_again(saved, tmp_path, calls):
         (["--edge", "g1"], "two variables"),
         (["--edge", "g1,nope"], "'nope'"),
         (["--min-change", 0.2], "--compare"),
+        (["--by", "region"], "--differences"),
+        (["--differences", "--by", "nope"], "'nope'"),
+        (["--differences", "--change", 1, 7], "no label '7'"),
+        (["--measure", "degree"], "--centrality"),
+        (["--around", "nope"], "'nope'"),
     ],
 )
 def test_mistakes_in_a_report_write_nothing(saved, tmp_path, capsys, flags, word):
     assert run("report", saved, *flags, "--out", tmp_path / "out") == 2
     assert word in capsys.readouterr().err
     assert not listing(tmp_path)
+
+
+def test_report_gives_the_further_answers(saved, tmp_path):
+    flags = ["--differences", "--change", 1, 10, "--centrality", "--compare", "A", "B", "--measure", "degree"]
+    flags += ["--modules", "--checks", "--min-strength", 0.3, "--around", "g1", "--figures", "svg"]
+    assert run("report", saved, *flags, "--out", tmp_path) == 0
+    fit = jggm.load(saved)
+    expected = {
+        "edges": fit.edges(min_strength=0.3),
+        "differences": fit.differences(change=({"period": 1}, {"period": 10})),
+        "centrality": fit.centrality(),
+        "centrality_changes": fit.centrality_changes({"region": "A"}, {"region": "B"}, measure="degree"),
+        "modules": fit.modules(min_strength=0.3),
+    }
+    for name, table in expected.items():
+        assert len(table)
+        assert (tmp_path / f"{name}.csv").read_text(encoding="utf-8") == table.to_csv(index=False)
+    assert "holds" in pd.read_csv(tmp_path / "checks.csv")
+    assert ">g1<" in (tmp_path / "around.svg").read_text(encoding="utf-8")
+    assert "stronger than 0.3" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_negative_control_takes_the_place_of_the_fit(table, tmp_path):
+    flags = ["--space", "group", "--transform", "log", *SHORT, "--differences", "--figures", "none"]
+    assert run("fit", table, "--negative-control", *flags, "--out", tmp_path) == 0
+    assert jggm.load(tmp_path / "fit.nc").settings["negative_control"]
+    assert pd.read_csv(tmp_path / "edges.csv").empty
+    assert pd.read_csv(tmp_path / "differences.csv").empty
+    assert "This is a negative control" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_report_on_a_file_that_is_no_fit(table, tmp_path, capsys):

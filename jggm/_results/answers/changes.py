@@ -7,12 +7,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from jggm._choice import check_choice
-from jggm._errors import InputError
-from jggm._results.answers.joint import Block, Claims, find_claims
+from jggm._results.answers.holdout import Claims, weigh_draws
+from jggm._results.answers.joint import Block, find_claims
 from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.answers.tables import central_interval
-from jggm._results.arguments import check_number, warn_of_data
-from jggm._results.cells import Cells, describe_cells, find_cells
+from jggm._results.arguments import check_number
+from jggm._results.cells import Cells, find_sides, warn_of_empty
 from jggm._results.record import Record
 
 KINDS = ("any", "presence", "strength")
@@ -42,7 +42,8 @@ def change_table(
     check_number("min_change", min_change, 0, 2, 0.1)
     check_number("interval", interval, 0, 1, 0.95)
     check_choice("kind", kind, KINDS)
-    first, second = _sides(record, a, b)
+    first, second = find_sides(record, a, b)
+    warn_of_empty(record, a, b)
 
     shrinkage = Shrinkage(record, first), Shrinkage(record, second)
 
@@ -74,18 +75,6 @@ def change_table(
     )
 
 
-def _sides(record: Record, a: Cells, b: Cells) -> tuple[np.ndarray, np.ndarray]:
-    first, second = find_cells(record, a), find_cells(record, b)
-    if len(both := np.intersect1d(first, second)):
-        raise InputError(
-            f"Both sides hold {record.dataset.cell_name(both[0])}. Compare two sets with no cell in common."
-        )
-    for cells, side in ((a, first), (b, second)):
-        if not record.dataset.active[side].any():
-            warn_of_data(f"There are too few samples in {describe_cells(cells)} to show any change.")
-    return first, second
-
-
 def _compare(a: Block, b: Block, kept: Float[np.ndarray, "2 k"], min_change: float, kind: str) -> Claims:
     before, after, was, now = a.mean(), b.mean(), a.present(), b.present()
     difference = after - before
@@ -95,15 +84,15 @@ def _compare(a: Block, b: Block, kept: Float[np.ndarray, "2 k"], min_change: flo
     rises = (np.minimum(difference, levelled) > min_change) & counts
     falls = (np.maximum(difference, levelled) < -min_change) & counts
     # A claim has a direction. Otherwise a wide posterior, from few samples, would pass for a change.
-    changed = np.where(rises.sum(axis=0) >= falls.sum(axis=0), rises, falls)
+    claims = weigh_draws(rises, falls)
+    changed = np.where(claims["version"] == 0, rises, falls)
     appears, vanishes = ~was & now, was & ~now
     flips = (was == now) & (before * after < 0)
     resized = (was == now) & ~flips
     grows = np.abs(after) > np.abs(before)
     ways = (appears, vanishes, resized & grows, resized & ~grows, flips)
-    return {
+    return claims | {
         "pair": a.pair,
-        "prob": changed.mean(axis=0),
         "size": difference.mean(axis=0),
         "before": before.mean(axis=0),
         "change": np.argmax([(changed & way).sum(axis=0) for way in ways], axis=0),

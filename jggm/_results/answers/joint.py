@@ -1,12 +1,13 @@
 """What the questions that span several graphs share: joint draws in blocks, and the cut of the list."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Int16
 
 from jggm._errors import InputError
+from jggm._results.answers.holdout import Claims, Holdout
 from jggm._results.answers.ranking import within_fdr
 from jggm._results.arguments import check_number
 from jggm._results.record import Record
@@ -14,8 +15,28 @@ from jggm._runner.samples import SNAPSHOT_SCALE
 
 MIN_SNAPSHOTS = 8
 
-# Equally long arrays, one entry a claim. All have `pair`, `prob`, and `size` to break ties.
-Claims = dict[str, np.ndarray]
+
+def count_draws(record: Record) -> int:
+    """The number of joint draws, if they are enough to judge by."""
+    count = len(record.snapshots)
+    if count < MIN_SNAPSHOTS:
+        raise InputError(
+            f"The fit holds {count} joint draws of the graphs, too few for this question. "
+            "Fit again with more draws."
+        )
+    return count
+
+
+def read_draws(
+    record: Record, cells: Int[np.ndarray, " cell"], pair: Int[np.ndarray, " k"]
+) -> Int16[np.ndarray, "draw cell k"]:
+    return record.snapshots[:, cells[:, None], pair]
+
+
+def drawn_pairs(record: Record, cells: Int[np.ndarray, " cell"]) -> Iterator[Int[np.ndarray, " k"]]:
+    """Blocks of the pairs that are ever an edge in these cells. In a large sparse problem, few are."""
+    for span in record.blocks(record.pairs, len(cells)):
+        yield span.start + np.flatnonzero(record.snapshots[:, cells, span].any(axis=(0, 1)))
 
 
 @dataclass(frozen=True)
@@ -29,7 +50,7 @@ class Block:
     @classmethod
     def of(cls, record: Record, cells: Int[np.ndarray, " cell"], pair: Int[np.ndarray, " k"]) -> "Block":
         evidence = record.evidence(cells, pair)
-        return cls(pair, record.snapshots[:, cells[:, None], pair] * evidence, evidence)
+        return cls(pair, read_draws(record, cells, pair) * evidence, evidence)
 
     def part(self, cells: slice | np.ndarray) -> "Block":
         return Block(self.pair, self.draws[:, cells], self.evidence[cells])
@@ -57,25 +78,21 @@ def find_claims(
 ) -> Claims:
     """Examine every pair, and keep the longest list of the best claims that stays within `fdr`.
 
+    `examine` gives what `holdout.weigh` does, with each claim's `pair`, and a `size` that breaks ties.
     Without `threshold`, a list of certain claims would be padded with hopeless ones to use up `fdr`.
     """
     check_number("fdr", fdr, 0, 1, 0.1)
     check_number("threshold", threshold, 0, 1, 0.5)
-    snapshots = record.snapshots
-    if len(snapshots) < MIN_SNAPSHOTS:
-        raise InputError(
-            f"The fit holds {len(snapshots)} joint draws of the graphs, too few to compare them. "
-            "Fit again with more draws."
-        )
-    found = []
-    for span in record.blocks(record.pairs, len(cells)):
-        # In a large sparse problem most pairs are never drawn as edges.
-        drawn = span.start + np.flatnonzero(snapshots[:, cells, span].any(axis=(0, 1)))
-        claims = examine(Block.of(record, cells, drawn))
+    holdout, found = Holdout(count_draws(record)), []
+    for pair in drawn_pairs(record, cells):
+        # Every claim needs the edge in some cell. Pairs that seldom have it are far from any list.
+        seen = read_draws(record, cells, pair).any(axis=1).mean(axis=0)
+        claims = examine(Block.of(record, cells, pair[seen >= threshold / 2]))
+        holdout.add(claims)
         likely = claims["prob"] >= threshold
         found.append({name: values[likely] for name, values in claims.items()})
     claims = join(found)
-    kept = within_fdr(claims["prob"], claims["size"], fdr)
+    kept = within_fdr(claims["prob"], claims["size"], fdr, holdout)
     return {name: values[kept] for name, values in claims.items()}
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
 from jggm._errors import InputError
-from jggm._results.answers.joint import Block, Claims, find_claims, join
+from jggm._results.answers.holdout import Claims, folds, weigh, weigh_draws
+from jggm._results.answers.joint import Block, find_claims, join
 from jggm._results.cells import Cells, find_axis, find_cells
 from jggm._results.record import Record
 
@@ -15,8 +16,7 @@ from jggm._results.record import Record
 def shared_table(record: Record, within: Cells | None, fdr: float, threshold: float) -> pd.DataFrame:
     def examine(block: Block) -> Claims:
         everywhere = np.count_nonzero(block.draws, axis=1) == block.evidence.sum(axis=0)
-        prob = (everywhere & block.known).mean(axis=0)
-        return {"pair": block.pair, "prob": prob, "size": block.mean().mean(axis=0)}
+        return weigh_draws(everywhere & block.known) | {"pair": block.pair, "size": block.mean().mean(axis=0)}
 
     claims = find_claims(record, find_cells(record, within), examine, fdr, threshold)
     return pd.DataFrame(
@@ -43,10 +43,9 @@ def specific_table(
         others = known.sum(axis=0) - 1
         alone = present & (present.sum(axis=0) == 1) & (others > 0)
         size = np.stack([part.mean().mean(axis=0) for part in parts])
-        return {
+        return weigh_draws(np.hstack(list(alone))) | {
             "group": np.repeat(groups, len(block.pair)),
             "pair": np.tile(block.pair, len(groups)),
-            "prob": alone.mean(axis=1).ravel(),
             "size": size.ravel(),
             "elsewhere": ((size.sum(axis=0) - size) / np.maximum(others, 1)).ravel(),
         }
@@ -100,19 +99,15 @@ def _switches(course: Block, cells: Int[np.ndarray, " period"], appears: bool) -
     old, new = ~new & course.evidence, new & course.evidence
     step = np.arange(len(cells))
     pair = np.arange(len(course.pair))
-    prob, start, end = np.zeros(len(pair)), np.zeros_like(pair), np.ones_like(pair)
-    for period, later in enumerate(_old_then_new(old, new)):
-        better = later.max(axis=1) > prob
-        prob = np.where(better, later.max(axis=1), prob)
-        start, end = np.where(better, period, start), np.where(better, period + 1 + later.argmax(axis=1), end)
+    claims = weigh(_old_then_new(old, new), len(old))
+    start, end = (periods[claims["version"]] for periods in np.triu_indices(len(cells), 1))
     between = (step[1:, None] > start) & (step[1:, None] <= end)
     timing = np.where(between, (old[:, :-1] & new[:, 1:]).mean(axis=0), -1)
     mean = course.draws.mean(axis=0)
-    return {
+    return claims | {
         "cell": cells[1 + timing.argmax(axis=0)],
         "pair": course.pair,
         "appears": np.full(len(pair), appears),
-        "prob": prob,
         "timing": timing.max(axis=0),
         "size": mean[end, pair] - mean[start, pair],
     }
@@ -120,9 +115,9 @@ def _switches(course: Block, cells: Int[np.ndarray, " period"], appears: bool) -
 
 def _old_then_new(
     old: Bool[np.ndarray, "draw period k"], new: Bool[np.ndarray, "draw period k"]
-) -> Iterator[Float[np.ndarray, "k later"]]:
-    """For each period, the probability of the old state there and of the new one in each later period."""
+) -> Iterator[Int[np.ndarray, "fold later k"]]:
+    """For each period, the draws with the old state there and the new one in each later period."""
     first, second = (np.ascontiguousarray(x.transpose(2, 1, 0), dtype=np.float32) for x in (old, new))
     for period in range(old.shape[1] - 1):
-        counts = second[:, period + 1 :] @ first[:, period, :, None]
-        yield counts[:, :, 0].astype(np.float64) / len(old)
+        counts = [second[:, period + 1 :, fold] @ first[:, period, fold, None] for fold in folds(len(old))]
+        yield np.stack(counts)[..., 0].transpose(0, 2, 1).astype(np.int32)

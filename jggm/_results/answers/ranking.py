@@ -3,6 +3,8 @@
 import numpy as np
 from jaxtyping import Float, Int
 
+from jggm._results.answers.holdout import Holdout
+
 
 def rank(
     prob: Float[np.ndarray, " claim"], size: Float[np.ndarray, " claim"], among: Int[np.ndarray, " k"]
@@ -21,9 +23,23 @@ def best(prob: Float[np.ndarray, " claim"], size: Float[np.ndarray, " claim"], c
     return rank(prob, size, np.flatnonzero(prob >= lowest))[:count]
 
 
+def list_rates(prob: Float[np.ndarray, " claim"], holdout: Holdout | None = None) -> Float[np.ndarray, " k"]:
+    """The expected share of false claims in the list of the best one, the best two, and so on.
+
+    Probabilities that were counted in the joint draws come with the `holdout` that corrects them.
+    """
+    false = np.cumsum(np.sort(1 - prob[prob > 0]))
+    if holdout is not None:
+        false = np.maximum(false, holdout.expected_false(len(false)))
+    # Rounding must not push a list that is exactly at the rate over it.
+    return false / np.arange(1, len(false) + 1) - 1e-12
+
+
 def within_fdr(
-    prob: Float[np.ndarray, " claim"], size: Float[np.ndarray, " claim"], fdr: float
+    prob: Float[np.ndarray, " claim"],
+    size: Float[np.ndarray, " claim"],
+    fdr: float,
+    holdout: Holdout | None = None,
 ) -> np.ndarray:
     """The longest list of the best claims whose expected share of false ones is at most `fdr`."""
-    excess = np.cumsum(np.sort(1 - prob[prob > 0]) - fdr)
-    return best(prob, size, int(np.count_nonzero(excess <= 1e-12)))
+    return best(prob, size, int(np.count_nonzero(list_rates(prob, holdout) <= fdr)))

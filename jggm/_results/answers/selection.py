@@ -6,11 +6,14 @@ from typing import TypedDict
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from jggm._choice import check_choice
 from jggm._errors import InputError
+from jggm._results.answers.holdout import Holdout
 from jggm._results.answers.ranking import best, rank, within_fdr
+from jggm._results.answers.strong import strong_edges, strong_mcse
+from jggm._results.answers.tables import edge_table
 from jggm._results.arguments import check_count, check_number
 from jggm._results.record import Record
 
@@ -26,6 +29,7 @@ class RuleOptions(TypedDict, total=False):
     top: int | None
     criterion: str | None
     ridge: float
+    min_strength: float | None
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Rule:
     top: int | None = None
     criterion: str | None = None
     ridge: float = 0.0
+    min_strength: float | None = None
 
     def __post_init__(self) -> None:
         if self.fdr is not None:
@@ -48,6 +53,12 @@ class Rule:
         if self.criterion is not None:
             check_choice("criterion", self.criterion, ("bic", "ebic"))
         check_number("ridge", self.ridge, 0, 100, 0.1)
+        if self.min_strength is not None:
+            check_number("min_strength", self.min_strength, 0, 1, 0.1)
+        if self.min_strength and self.criterion is not None:
+            raise InputError(
+                "criterion weighs a graph with all its edges, weak or strong. Leave it out, or min_strength."
+            )
         if (self.fdr, self.threshold, self.top, self.criterion) == (None,) * 4:
             object.__setattr__(self, "fdr", DEFAULT_FDR)
             object.__setattr__(self, "threshold", DEFAULT_THRESHOLD)
@@ -55,6 +66,7 @@ class Rule:
     def __str__(self) -> str:
         ridge = f" with ridge {self.ridge:g}" if self.ridge else ""
         parts = [
+            f"stronger than {self.min_strength:g}" if self.min_strength else "",
             self.fdr is not None and f"false discovery rate {100 * self.fdr:g}%",
             self.threshold is not None and f"probability at least {self.threshold:g}",
             self.top is not None and f"top {self.top} of each graph",
@@ -78,13 +90,23 @@ class Selection:
         return threshold_path(self.record, self.rule.criterion or "bic", self.rule.ridge)
 
     @cached_property
+    def support(self) -> tuple[Float[np.ndarray, "cell pair"], Holdout | None]:
+        """The probabilities that the rule applies to, and the correction of those that are counted."""
+        least, floor = self.rule.min_strength, (self.rule.threshold or 0) / 2
+        return strong_edges(self.record, least, floor) if least else (self.record.prob, None)
+
+    @property
+    def prob(self) -> Float[np.ndarray, "cell pair"]:
+        return self.support[0]
+
+    @cached_property
     def entries(self) -> Int[np.ndarray, " edge"]:
         """The selected entries, most probable first."""
         record, rule = self.record, self.rule
-        prob, size = record.prob.ravel(), record.samples.partial_corr.ravel()
+        prob, size = self.prob.ravel(), record.samples.partial_corr.ravel()
         passed = []
         if rule.fdr is not None:
-            passed.append(within_fdr(prob, size, rule.fdr))
+            passed.append(within_fdr(prob, size, rule.fdr, self.support[1]))
         if rule.threshold is not None:
             passed.append(np.flatnonzero(prob >= rule.threshold))
         if rule.top is not None:
@@ -94,6 +116,15 @@ class Selection:
             passed.append(self._best_of_each(dict(zip(chosen["cell"], chosen["n_edges"], strict=True))))
         return rank(prob, size, reduce(np.intersect1d, passed))
 
+    def table(self, entries: Int[np.ndarray, " edge"] | None = None, interval: float = 0.95) -> pd.DataFrame:
+        """The selected edges, or some of them."""
+        entries = self.entries if entries is None else entries
+        table = edge_table(self.record, entries, interval)
+        if least := self.rule.min_strength:
+            table["prob"] = self.prob.ravel()[entries]
+            table["prob_mcse"] = strong_mcse(self.record, entries, least)
+        return table
+
     def pairs_of(self, cell: int) -> Int[np.ndarray, " edge"]:
         cells, pairs = np.divmod(self.entries, self.record.pairs)
         return pairs[cells == cell]
@@ -101,7 +132,7 @@ class Selection:
     def _best_of_each(self, counts: dict[int, int]) -> Int[np.ndarray, " edge"]:
         record = self.record
         entries = [
-            cell * record.pairs + best(record.prob[cell], record.samples.partial_corr[cell], count)
+            cell * record.pairs + best(self.prob[cell], record.samples.partial_corr[cell], count)
             for cell, count in counts.items()
         ]
         return np.concatenate([np.zeros(0, dtype=np.intp), *entries])
@@ -112,7 +143,7 @@ def make_rule(options: RuleOptions) -> Rule:
     unknown = sorted(set(options) - set(RuleOptions.__annotations__))
     if unknown:
         raise InputError(
-            f"Unknown option {unknown[0]!r}. Select edges with fdr, threshold, top or criterion."
+            f"Unknown option {unknown[0]!r}. Select with fdr, threshold, top, criterion or min_strength."
         )
     rule = Rule(**options)
     if rule.ridge and rule.criterion is None:

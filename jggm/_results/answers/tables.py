@@ -38,3 +38,11 @@ def edge_table(record: Record, entries: Int[np.ndarray, " edge"], interval: floa
             "n_samples": record.dataset.n[cell],
         }
     )
+
+
+def with_groups(
+    record: Record, cell: Int[np.ndarray, " row"], columns: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    """The group columns, then `columns`. A group column called "degree" or the like gains an underscore."""
+    groups = record.cell_columns(cell)
+    return pd.DataFrame({name + "_" * (name in columns): labels for name, labels in groups.items()} | columns)

@@ -16,19 +16,23 @@ def plot_changes(
     first, second = (
         pd.Index(record.dataset.variables).get_indexer(changes[end]) for end in ("node", "neighbor")
     )
-    points = positions(record, layout, record.pair(first, second)) * [1, -1]
-    side = drawing.single_inches(record)
-    ax = style.axes_or_new(ax, side + 0.4, side + 1)
+    names, value = record.dataset.variables, changes["difference"].to_numpy()
+    points = positions(names, layout, (first, second), value) * [1, -1]
+    side = drawing.single_inches(names)
+    ax = style.axes_or_new(ax, side + 0.4, side + 1.2)
     unit = float(style.size_in_points(ax).min())
     ax.set(xlim=(-0.5, 0.5), ylim=(0.5, -0.5), xticks=[], yticks=[], aspect="equal")
     style.remove_frame(ax)
 
     involved = np.isin(np.arange(record.nodes), [first, second])
-    radius, width = drawing.named_radius(record, points, unit), drawing.line_width(record, unit, len(changes))
-    nodes, size = radius * points, drawing.node_size(record, unit)
+    radius = drawing.named_radius(names, points, unit)
+    pen = drawing.Pen.of(drawing.line_width(names, unit, len(changes)), value)
+    nodes, size = radius * points, drawing.node_size(names, unit)
     segments = np.stack([nodes[first], nodes[second]], axis=1)
     kinds = changes["change"].where(changes["change"].isin(["appears", "vanishes"]), "changes strength")
-    legend = {"rises": drawing.legend_line(1, 1, width), "falls": drawing.legend_line(-1, 1, width)}
+    legend = {"rises": drawing.legend_line(1), "falls": drawing.legend_line(-1)} | drawing.legend_scale(
+        pen, "by"
+    )
     for kind, dashes in {
         "appears": "-",
         "vanishes": (0, (0.1, 1.8)),
@@ -36,16 +40,18 @@ def plot_changes(
     }.items():
         rows = changes[kinds == kind]
         lines = drawing.draw_edges(
-            ax, segments[kinds == kind], rows["difference"].to_numpy(), rows["prob"].to_numpy(), width
+            ax, segments[kinds == kind], rows["difference"].to_numpy(), rows["prob"].to_numpy(), pen
         )
         lines.set(linestyle=dashes, label=kind)
-        legend[kind] = drawing.legend_line(0, 1, width, linestyle=dashes)
+        legend[kind] = drawing.legend_line(0, linestyle=dashes)
     drawing.draw_nodes(ax, nodes[involved], size, True)
     x, y = nodes[~involved].T
     ax.scatter(x, y, s=(0.7 * size) ** 2, color=style.NO_DATA, linewidths=0, zorder=3)
     shown = involved | (record.nodes <= 30)
     if np.count_nonzero(shown) <= drawing.MOST_NAMES:
-        drawing.draw_names(ax, record, np.zeros(2), points, radius, unit, shown)
+        drawing.draw_names(ax, names, np.zeros(2), points, radius, unit, shown)
+    else:
+        drawing.draw_hubs(ax, names, nodes, drawing.node_strength(len(names), (first, second), value), unit)
     count = f"{len(changes)} change{'s' * (len(changes) != 1)}"
     style.set_title(ax, f"{count} from {describe_cells(a)} to {describe_cells(b)}")
     drawing.draw_legend(ax, legend, "Partial correlation")

@@ -1,6 +1,6 @@
 """Where the nodes go. All the graphs of a figure share one layout, so that they can be compared."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -8,25 +8,35 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from jggm._errors import InputError
-from jggm._results.record import Record
 
 Layout = str | Mapping[str, tuple[float, float]] | None
 LARGEST_CIRCLE = 30
-LARGEST_SPRING = 300
+# The most nodes that are placed by all their distances, and by forces between all of them.
+LARGEST_SPRING, LARGEST_FORCED = 300, 1500
 
 
-def positions(record: Record, layout: Layout, pairs: Int[np.ndarray, " edge"]) -> Float[np.ndarray, "node 2"]:
-    """Points in [-1, 1]², for a figure that draws these pairs (with repeats)."""
+def positions(
+    names: Sequence[str],
+    layout: Layout,
+    ends: tuple[Int[np.ndarray, " edge"], Int[np.ndarray, " edge"]],
+    value: Float[np.ndarray, " edge"],
+) -> Float[np.ndarray, "node 2"]:
+    """Points in [-1, 1]², for a figure that draws these edges (with repeats). Strong ones are shorter."""
     if isinstance(layout, Mapping):
-        return _given(record, layout)
+        return _given(names, layout)
     if layout is None:
-        layout = "circle" if record.nodes <= LARGEST_CIRCLE else "spring"
+        layout = "circle" if len(names) <= LARGEST_CIRCLE else "spring"
     if not isinstance(layout, str) or layout not in ("circle", "spring"):
         raise InputError(f"layout must be 'circle', 'spring' or a dict of positions by name; got {layout!r}.")
-    if layout == "circle" or not len(pairs):
-        return _circle(record.nodes)
-    weights = sparse.coo_array((np.ones(len(pairs)), record.ends(pairs)), shape=(record.nodes,) * 2).tocsr()
+    if layout == "circle" or not len(value):
+        return _circle(len(names))
+    weights = sparse.coo_array((np.abs(value, dtype=float) + 1e-6, ends), shape=(len(names),) * 2).tocsr()
     return _spring(weights + weights.T)
+
+
+def star(count: int, centre: int) -> Float[np.ndarray, "node 2"]:
+    """One node in the middle, and the others on a ring."""
+    return np.insert(_circle(count - 1), centre, 0, axis=0)
 
 
 def _circle(count: int) -> Float[np.ndarray, "node 2"]:
@@ -34,12 +44,12 @@ def _circle(count: int) -> Float[np.ndarray, "node 2"]:
     return np.column_stack([np.sin(angle), np.cos(angle)])
 
 
-def _given(record: Record, layout: Mapping[str, tuple[float, float]]) -> Float[np.ndarray, "node 2"]:
-    for name in record.dataset.variables:
+def _given(names: Sequence[str], layout: Mapping[str, tuple[float, float]]) -> Float[np.ndarray, "node 2"]:
+    for name in names:
         point = np.asarray(layout.get(name, ()))
         if point.shape != (2,) or point.dtype.kind not in "iuf" or not np.isfinite(point).all():
             raise InputError(f"layout has no position for {name!r}. Give an (x, y) for every variable.")
-    points = np.array([layout[name] for name in record.dataset.variables], dtype=float)
+    points = np.array([layout[name] for name in names], dtype=float)
     points -= (points.min(axis=0) + points.max(axis=0)) / 2
     return points / (np.abs(points).max() or 1)
 
@@ -59,7 +69,8 @@ def _by_distance(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
 
     count = weights.shape[0]
     if count > LARGEST_SPRING:
-        return _fill_disc(_by_landmarks(weights))
+        points = _fill_disc(_by_landmarks(weights))
+        return points if count > LARGEST_FORCED else _spread_out(_fill_disc(_by_forces(weights, points)), 10)
     lengths = weights.copy()
     lengths.data = 1 + 0.5 * (1 - weights.data / weights.data.max())
     distance = csgraph.shortest_path(lengths, directed=False)
@@ -71,6 +82,23 @@ def _by_distance(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
     found = nx.kamada_kawai_layout(nx.empty_graph(count), dist=targets, pos=start)
     points = np.array([found[node] for node in range(count)])
     return _spread_out(_fill_disc(points))
+
+
+def _by_forces(
+    weights: sparse.csr_array, start: Float[np.ndarray, "node 2"], rounds: int = 250
+) -> Float[np.ndarray, "node 2"]:
+    """Fruchterman and Reingold's forces, with a pull to the middle that holds the components together."""
+    points, edges = start.astype(np.float32), weights.tocoo()
+    count = len(points)
+    pull = 0.5 * count**1.5 * edges.data / edges.data.sum()
+    for step in np.geomspace(0.2, 0.004, rounds, dtype=np.float32):
+        square = (points**2).sum(axis=1)
+        push = 1 / np.maximum(square[:, None] + square - 2 * points @ points.T, 1e-4)
+        force = (points * push.sum(axis=1, keepdims=True) - push @ points) / count - points
+        offset = points[edges.col] - points[edges.row]
+        np.add.at(force, edges.row, offset * (pull * np.linalg.norm(offset, axis=1))[:, None])
+        points += step * force / np.maximum(np.linalg.norm(force, axis=1, keepdims=True), 0.3)
+    return points.astype(float)
 
 
 def _by_landmarks(weights: sparse.csr_array, landmarks: int = 60) -> Float[np.ndarray, "node 2"]:

@@ -11,13 +11,14 @@ from matplotlib.lines import Line2D
 from jggm._data.dataset import Axis
 from jggm._errors import InputError
 from jggm._results.answers.selection import Selection
-from jggm._results.cells import Cells, find_cells
+from jggm._results.cells import Cells, find_cells, find_node
 from jggm._results.plots import drawing, style
-from jggm._results.plots.layout import Layout, positions
+from jggm._results.plots.layout import Layout, positions, star
 from jggm._results.record import Record, label_texts
 
 MOST_PANELS = 2500
 LARGEST_FIGURE = 20  # inches
+SMALLEST_WITH_HUBS = 130  # points
 RADIUS = 0.41  # of a network, in a panel of side 1
 SQUARE = 0.48 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
@@ -32,11 +33,11 @@ class Grid:
     crossed: bool  # Regions × periods, as against one list of cells, wrapped.
 
     @classmethod
-    def of(cls, record: Record, cells: Int[np.ndarray, " panel"]) -> "Grid":
+    def of(cls, record: Record, cells: Int[np.ndarray, " panel"], nodes: int) -> "Grid":
         rows, columns = (len(np.unique(x)) for x in divmod(cells, record.dataset.grid[1]))
         if min(rows, columns) > 1:
             return cls(cells, rows, columns, True)
-        rows = 1 if len(cells) <= 4 - (record.nodes > 15) else int(np.sqrt(len(cells)))
+        rows = 1 if len(cells) <= 4 - (nodes > 15) else int(np.sqrt(len(cells)))
         columns = -(-len(cells) // rows)
         return cls(cells, -(-len(cells) // columns), columns, False)
 
@@ -51,81 +52,97 @@ class Grid:
         return np.column_stack([column, row * self.pitch])
 
 
-def plot_networks(selection: Selection, within: Cells | None, layout: Layout, ax: Axes | None) -> Axes:
+def plot_networks(
+    selection: Selection, within: Cells | None, layout: Layout, ax: Axes | None, around: str | None = None
+) -> Axes:
     record = selection.record
-    grid = Grid.of(record, find_cells(record, within))
-    if len(grid.cells) > MOST_PANELS:
-        raise InputError(
-            f"{len(grid.cells):,} networks are too many for one figure. Choose some of the cells."
-        )
+    cells = find_cells(record, within)
+    if len(cells) > MOST_PANELS:
+        raise InputError(f"{len(cells):,} networks are too many for one figure. Choose some of the cells.")
     # Drawn in reverse, so that the surest edges lie on top.
     cell, pair = np.divmod(selection.entries[::-1], record.pairs)
-    points = positions(record, layout, pair) * [1, -1]
-    cell, pair = (x[np.isin(cell, grid.cells)] for x in (cell, pair))
+    shown = np.arange(record.nodes)
+    if around is not None:
+        hub = find_node(record, around)
+        ends = np.array(record.ends(pair[np.isin(cell, cells)]))
+        shown = np.union1d(hub, ends[:, (ends == hub).any(axis=0)])
+        cell, pair = (x[np.isin(record.ends(pair), shown).all(axis=0)] for x in (cell, pair))
+    names = [record.dataset.variables[node] for node in shown]
+    first, second = np.searchsorted(shown, record.ends(pair))
+    value, prob = record.samples.partial_corr[cell, pair], selection.prob[cell, pair]
+    if around is not None and layout is None:
+        points = star(len(shown), int(np.searchsorted(shown, hub))) * [1, -1]
+    else:
+        points = positions(names, layout, (first, second), value) * [1, -1]
+    grid, active = Grid.of(record, cells, len(names)), record.dataset.active[cells[:, None], shown]
 
     # Names go on every panel of a small grid. A large one gets a key at its side instead.
-    named = record.nodes <= drawing.MOST_NAMES
-    direct = named and _names_fit(record, len(grid.cells))
-    key = 0.0 if direct or not named else _key_size(record, grid)
-    side = _panel_inches(record, grid, direct)
+    named = len(names) <= drawing.MOST_NAMES
+    direct = named and _names_fit(names, len(cells))
+    side = _panel_inches(names, grid, direct)
+    roomy = 72 * min(side, LARGEST_FIGURE / max(grid.columns, grid.rows * grid.pitch)) >= SMALLEST_WITH_HUBS
+    key = 0.0 if direct or (roomy and not named) else _key_size(names, grid)
     extent = np.array([grid.columns + key, grid.rows * grid.pitch])
     side = min(side, LARGEST_FIGURE / extent.max())
     ax = style.axes_or_new(
         ax,
-        *np.maximum(side * extent + [0.7 if grid.crossed else 0.2, 1.1 if grid.crossed else 0.6], [5.5, 3]),
+        *np.maximum(side * extent + [0.7 if grid.crossed else 0.2, 1.3 if grid.crossed else 0.8], [5.5, 3]),
     )
     unit = float((style.size_in_points(ax) / extent).min())
     ax.set(xlim=(-0.5, extent[0] - 0.5), ylim=(grid.rows * grid.pitch - grid.pitch + 0.5, 0.5 - grid.pitch))
     ax.set_aspect("equal")
 
-    radius = drawing.named_radius(record, points, unit) if direct else RADIUS
+    radius = drawing.named_radius(names, points, unit) if direct else RADIUS
     nodes = grid.centres[:, None] + radius * points
     _draw_panels(ax, record, grid)
-    panel, (first, second) = np.searchsorted(grid.cells, cell), record.ends(pair)
-    width = drawing.line_width(record, unit, len(pair) / len(grid.cells))
-    drawing.draw_edges(
-        ax,
-        np.stack([nodes[panel, first], nodes[panel, second]], axis=1),
-        record.samples.partial_corr[cell, pair],
-        record.prob[cell, pair],
-        width,
-    )
-    drawing.draw_nodes(
-        ax, nodes.reshape(-1, 2), drawing.node_size(record, unit), record.dataset.active[grid.cells].ravel()
-    )
-    for centre in grid.centres if direct else ():
-        drawing.draw_names(ax, record, centre, points, radius, unit)
+    drawn, panel = np.isin(cell, cells), np.searchsorted(cells, cell)
+    pen = drawing.Pen.of(drawing.line_width(names, unit, drawn.sum() / len(cells)), value)
+    segments = np.stack([nodes[panel[drawn], end[drawn]] for end in (first, second)], axis=1)
+    drawing.draw_edges(ax, segments, value[drawn], prob[drawn], pen)
+    drawing.draw_nodes(ax, nodes.reshape(-1, 2), drawing.node_size(names, unit), active.ravel())
+
+    def name_nodes(centre: np.ndarray, radius: float, size: float, edges: np.ndarray) -> None:
+        if named:
+            drawing.draw_names(ax, names, centre, points, radius, size * unit)
+        else:
+            strength = drawing.node_strength(len(names), (first[edges], second[edges]), value[edges])
+            drawing.draw_hubs(ax, names, centre + radius * points, strength, unit, size)
+
     if key:
         centre = np.array([grid.columns - 0.5 + key / 2, 0.5 - grid.pitch + min(key, extent[1]) / 2])
-        radius = key * drawing.named_radius(record, points, key * unit)
-        drawing.draw_nodes(ax, centre + radius * points, drawing.node_size(record, key * unit), True)
-        drawing.draw_names(ax, record, centre, points, radius, key * unit)
+        radius = key * drawing.named_radius(names, points, key * unit)
+        drawing.draw_nodes(ax, centre + radius * points, drawing.node_size(names, key * unit), True)
+        name_nodes(centre, radius, key, drawn)
+    else:
+        for own, centre in zip(cells, grid.centres, strict=True):
+            name_nodes(centre, radius, 1, cell == own)
     _label_panels(ax, record, grid, unit)
 
-    legend = {"positive": drawing.legend_line(1, 1, width), "negative": drawing.legend_line(-1, 1, width)}
-    legend |= {f"probability {prob:g}": drawing.legend_line(0, prob, width) for prob in (1, 0.5)}
-    if not record.dataset.active[grid.cells].all():
+    legend = {"positive": drawing.legend_line(1), "negative": drawing.legend_line(-1)}
+    legend |= drawing.legend_scale(pen, "strength")
+    if not active.all():
         legend["no data"] = Line2D([], [], ls="", marker="o", ms=4, mfc="white", mec=style.MUTED)
-    drawing.draw_legend(ax, legend, f"Edges: {selection.rule}", grid.columns / 2 / extent[0])
+    title = f"Edges: {selection.rule}" + ("" if named else ". The hubs are named")
+    drawing.draw_legend(ax, legend, title, grid.columns / 2 / extent[0])
     return ax
 
 
-def _names_fit(record: Record, panels: int) -> bool:
-    few = panels <= 4 or (panels <= 12 and record.nodes <= 15)
-    return panels == 1 or (few and drawing.longest_name(record) <= 12)
+def _names_fit(names: drawing.Names, panels: int) -> bool:
+    few = panels <= 4 or (panels <= 12 and len(names) <= 15)
+    return panels == 1 or (few and drawing.longest_name(names) <= 12)
 
 
-def _panel_inches(record: Record, grid: Grid, direct: bool) -> float:
+def _panel_inches(names: drawing.Names, grid: Grid, direct: bool) -> float:
     if len(grid.cells) == 1:
-        return drawing.single_inches(record)
+        return drawing.single_inches(names)
     if direct:
-        return drawing.named_inches(record, 1.9)
-    return max(0.26 * np.sqrt(record.nodes) * (1 if record.nodes <= 30 else 1.5), 7 / grid.columns)
+        return drawing.named_inches(names, 1.9)
+    return max(min(0.26 * np.sqrt(len(names)) * (1 if len(names) <= 30 else 1.5), 7), 7 / grid.columns)
 
 
-def _key_size(record: Record, grid: Grid) -> float:
+def _key_size(names: drawing.Names, grid: Grid) -> float:
     """The side of the key, in panels."""
-    wanted = drawing.named_inches(record, 1.5) / _panel_inches(record, grid, False)
+    wanted = drawing.named_inches(names, 1.5) / _panel_inches(names, grid, False)
     return float(min(wanted, 1.5 * grid.rows))
 
 

@@ -2,13 +2,13 @@
 
 import re
 from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
 from jggm._atomic import PathLike, replacing
 from jggm._results.answers.selection import Selection
-from jggm._results.answers.tables import edge_table
 from jggm._results.cells import Cells, find_cell, find_cells
 from jggm._results.record import Record, label_texts
 
@@ -22,19 +22,19 @@ NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     """Write a table so that a spreadsheet shows its text as text."""
-    safe = table.rename(columns=_inert)
+    safe = table.rename(columns=inert)
     texts = list(safe.columns)
     for name in safe.columns:
         if pd.api.types.is_string_dtype(safe[name].dtype):
-            values = safe[name].unique()
-            safe[name] = safe[name].map({value: _inert(value) for value in values})
+            values = safe[name].dropna().unique()
+            safe[name] = safe[name].map({value: inert(value) for value in values})
             texts += map(str, values)
     with replacing(path) as scratch:
         # Excel reads UTF-8 only after a byte-order mark, which other readers are spared where they can be.
         safe.to_csv(scratch, index=False, encoding="utf-8" if "".join(texts).isascii() else "utf-8-sig")
 
 
-def _inert(value: Any) -> Any:
+def inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
 
 
@@ -46,7 +46,12 @@ def write_graphml(selection: Selection, path: PathLike, cells: Cells | None) -> 
     import networkx as nx
 
     graph = _graph(selection, find_cells(selection.record, cells))
-    text = "\n".join(nx.generate_graphml(graph))
+    # Cytoscape wants the graph's own data before its nodes, and NetworkX writes them last.
+    document = nx.readwrite.graphml.GraphMLWriter(graph).xml
+    (body,) = document.iterfind("graph")
+    body[:] = sorted(body, key=lambda element: element.tag != "data")
+    ElementTree.indent(document)
+    text = ElementTree.tostring(document, encoding="unicode")
     # NetworkX writes control characters as they are, and no XML reader takes them.
     text = NOT_IN_XML.sub(lambda found: repr(found[0])[1:-1], text)
     with replacing(path) as scratch:
@@ -59,7 +64,7 @@ def _graph(selection: Selection, cells: np.ndarray) -> "nx.Graph":
 
     record, entries = selection.record, selection.entries
     entries = entries[np.isin(entries // record.pairs, cells)]
-    table = edge_table(record, entries).assign(**_plain_labels(record, entries // record.pairs))
+    table = selection.table(entries).assign(**_plain_labels(record, entries // record.pairs))
     if "weight" not in table:
         # Layouts and community detection read `weight`, and need it positive.
         table["weight"] = table["partial_corr"].abs()

@@ -42,7 +42,43 @@ def test_networks_put_each_edge_in_its_cell_on_one_layout(fit):
     colors = np.where(table["partial_corr"] > 0, style.POSITIVE, style.NEGATIVE)
     assert [to_hex(color).upper() for color in lines.get_colors()] == list(colors)
     widths = np.array(lines.get_linewidths())
-    np.testing.assert_array_equal(np.sign(np.diff(widths)), np.sign(np.diff(table["prob"])))
+    assert np.corrcoef(widths, table["partial_corr"].abs())[0, 1] == pytest.approx(1)
+    opacity = lines.get_colors()[:, 3]
+    np.testing.assert_array_equal(np.sign(np.diff(opacity)), np.sign(np.diff(table["prob"])))
+
+
+def test_a_neighbourhood_is_drawn_alone():
+    # g0 – g1 – g2 – g3 is a chain. The second group adds g0 – g2 and g1 – g4.
+    values = np.zeros((2, 5, 5))
+    values[:, [0, 1, 2], [1, 2, 3]] = values[1, [0, 1], [2, 4]] = 0.4
+    fit = make_fit(independent_draws(values[:, *np.triu_indices(5, 1)] > 0), space=("s", ["a", "b"]))
+
+    def shown(*within):
+        ax = fit.plot_networks(*within, around="g1")
+        return {text.get_text() for text in ax.texts} & set(fit.variables), len(drawn(ax).get_segments())
+
+    assert shown({"s": "a"}) == ({"g0", "g1", "g2"}, 2)
+    assert shown() == ({"g0", "g1", "g2", "g4"}, 6)
+    lone = fit.plot_networks({"s": "a"}, around="g4")
+    assert {text.get_text() for text in texts(lone)} & set(fit.variables) == {"g4"}
+    with pytest.raises(InputError, match="no variable 'g9'"):
+        fit.plot_networks(around="g9")
+
+
+@pytest.mark.parametrize(("p", "cells"), [(320, 1), (160, 130)])
+def test_a_large_network_names_its_hubs(p, cells):
+    rng = np.random.default_rng(0)
+    joined = rng.random((p, p)) < 2 / p
+    joined[7, 20:50] = joined[:25, 90] = True
+    prob = np.broadcast_to(joined[np.triu_indices(p, 1)], (cells, p * (p - 1) // 2))
+    fit = make_fit(np.broadcast_to(0.3 * prob, (4, *prob.shape)), n=3, kept=8, space=("s", range(cells)))
+    ax = fit.plot_networks()
+    ax.figure.draw_without_rendering()
+    labels = [text for text in ax.texts if text.get_text() in fit.variables]
+    assert {"g7", "g90"} <= {text.get_text() for text in labels}
+    assert len(labels) <= 20
+    boxes = [text.get_window_extent() for text in labels]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
 
 
 def test_part_of_the_grid(fit):

@@ -1,0 +1,160 @@
+"""Which edges differ among any of several groups, in strength or in how they change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from jggm._errors import InputError
+from jggm._results.answers.holdout import Claims, count_by_fold, weigh
+from jggm._results.answers.joint import Block, find_claims
+from jggm._results.answers.shrinkage import Shrinkage
+from jggm._results.answers.tables import central_interval
+from jggm._results.arguments import check_number, warn_of_data
+from jggm._results.cells import Cells, find_axis, find_cells, find_sides, listing
+from jggm._results.record import Record
+
+# Of many groups, only this many at each end are tried against each other.
+SHORTLIST = 5
+
+# Sets of cells, each with the sign that its mean has in a group's value.
+Terms = list[tuple[int, Int[np.ndarray, " cell"]]]
+
+
+@dataclass(frozen=True)
+class Values:
+    """Each group's value, and what the paper's slab has done to it: see `Shrinkage`."""
+
+    draws: Float[np.ndarray, "draw group k"]
+    unshrunk: Float[np.ndarray, "draw group k"]
+    kept: Float[np.ndarray, "group k"]
+    known: Bool[np.ndarray, "group k"]
+
+    def take(self, group: Int[np.ndarray, "some k"]) -> "Values":
+        at = (..., group, np.arange(group.shape[1]))
+        return Values(self.draws[at], self.unshrunk[at], self.kept[at], self.known[at])
+
+    def exceeds(self, other: "Values", margin: float) -> Bool[np.ndarray, "draw group k"]:
+        levelled = (self.unshrunk - other.unshrunk) * np.minimum(self.kept, other.kept)
+        return (np.minimum(self.draws - other.draws, levelled) > margin) & self.known & other.known
+
+
+def difference_table(
+    record: Record,
+    within: Cells | None,
+    *,
+    by: str | None,
+    change: tuple[Cells, Cells] | None,
+    fdr: float,
+    min_change: float,
+    threshold: float,
+    interval: float,
+) -> pd.DataFrame:
+    check_number("min_change", min_change, 0, 2, 0.1)
+    check_number("interval", interval, 0, 1, 0.95)
+    labels, groups = _groups(record, within, by, change)
+    cells = np.unique(np.concatenate([side for terms in groups for _, side in terms]))
+    parts = [[(sign, Shrinkage(record, side)) for sign, side in terms] for terms in groups]
+
+    def examine(block: Block) -> Claims:
+        return _widest_gap(block.pair, _values(block, cells, parts), min_change)
+
+    claims = find_claims(record, cells, examine, fdr, threshold)
+    pair = claims["pair"]
+    bounds = np.empty((2, len(pair)))
+    for span in record.blocks(len(pair), len(cells)):
+        values = _values(Block.of(record, cells, pair[span]), cells, parts)
+        ends = values.take(np.stack([claims["high"][span], claims["low"][span]])).draws
+        bounds[:, span] = central_interval(ends[:, 0] - ends[:, 1], interval)
+    value = "partial_corr" if change is None else "change"
+    return pd.DataFrame(
+        {
+            **record.pair_columns(pair),
+            "prob": claims["prob"],
+            "high": labels[claims["high"]],
+            "low": labels[claims["low"]],
+            f"{value}_high": claims["base"] + claims["size"],
+            f"{value}_low": claims["base"],
+            "difference": claims["size"],
+            "difference_lower": bounds[0],
+            "difference_upper": bounds[1],
+        }
+    )
+
+
+def _groups(
+    record: Record, within: Cells | None, by: str | None, change: tuple[Cells, Cells] | None
+) -> tuple[np.ndarray, list[Terms]]:
+    """The label and the terms of each group that has data."""
+    if not record.axes:
+        raise InputError("The fit has one graph. Fit with space= or time= to compare groups.")
+    cells = find_cells(record, within)
+    sides: Terms = [(1, cells)]
+    free = list(record.axes)
+    if change is not None:
+        if not isinstance(change, tuple | list) or len(change) != 2:
+            raise InputError(f"change must be two sets of cells, before and after; got {change!r}.")
+        before, after = (np.intersect1d(side, cells) for side in find_sides(record, *change))
+        sides = [(-1, before), (1, after)]
+        free = [axis for axis in free if axis.name not in change[0] or axis.name not in change[1]]
+    axis = find_axis(record, by) if by is not None else free[0] if len(free) == 1 else None
+    if change is not None and not any(axis is other for other in free):
+        raise InputError(
+            "A difference of differences needs two group columns: one that change names, and another whose "
+            "labels are compared. Fit with both space= and time=, and name only one of them in change."
+        )
+    group_of = np.arange(record.cells)
+    if axis is None:
+        labels = np.array([record.dataset.cell_name(cell) for cell in range(record.cells)], dtype=object)
+    else:
+        labels, group_of = axis.labels, divmod(group_of, record.dataset.grid[1])[axis is record.dataset.time]
+    asked = np.unique(group_of[np.concatenate([side for _, side in sides])])
+    terms = {group: [(sign, side[group_of[side] == group]) for sign, side in sides] for group in asked}
+    usable = [g for g in asked if all(record.dataset.active[side].any() for _, side in terms[g])]
+    if len(usable) < 2:
+        raise InputError("That leaves fewer than two groups with data. Compare at least two.")
+    if len(empty := np.setdiff1d(asked, usable)):
+        names = listing([str(label) for label in labels[empty]], 5)
+        warn_of_data(f"Left out of the comparison, with too few samples ({len(empty)}): {names}.")
+    return labels[usable], [terms[group] for group in usable]
+
+
+def _values(
+    block: Block, cells: Int[np.ndarray, " cell"], groups: list[list[tuple[int, Shrinkage]]]
+) -> Values:
+    shape = (len(block.draws), len(groups), len(block.pair))
+    values = Values(np.zeros(shape), np.zeros(shape), np.ones(shape[1:]), np.ones(shape[1:], bool))
+    for group, terms in enumerate(groups):
+        for sign, side in terms:
+            part, kept = block.part(np.searchsorted(cells, side.cells)), side.kept(block.pair)
+            mean = sign * part.mean()
+            values.draws[:, group] += mean
+            values.unshrunk[:, group] += mean / np.where(kept > 0, kept, 1)
+            values.kept[group] = np.minimum(values.kept[group], kept)
+            values.known[group] &= part.known
+    return values
+
+
+def _widest_gap(pair: Int[np.ndarray, " k"], values: Values, min_change: float) -> Claims:
+    """The best-supported claim that one group lies above another.
+
+    A claim names both. The mere range of many uncertain values is wide even where none differs.
+    """
+    mean, sd = values.draws.mean(axis=0), values.draws.std(axis=0)
+    high, low = (
+        np.argsort(np.where(values.known, sd - x, np.inf), axis=0)[:SHORTLIST] for x in (mean, -mean)
+    )
+    lows = values.take(low)
+    versions = (count_by_fold(values.take(one[None]).exceeds(lows, min_change)) for one in high)
+    claims = weigh(versions, len(values.draws))
+    column = np.arange(len(pair))
+    above, below = high[claims["version"] // len(low), column], low[claims["version"] % len(low), column]
+    base = mean[below, column]
+    return claims | {
+        "pair": pair,
+        "high": above,
+        "low": below,
+        "base": base,
+        "size": mean[above, column] - base,
+    }

@@ -1,0 +1,44 @@
+"""The probability that an edge is stronger than a given size."""
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jggm._results.answers.holdout import Holdout, count_by_fold, folds, weigh_draws
+from jggm._results.answers.joint import count_draws, drawn_pairs, read_draws
+from jggm._results.record import Record
+from jggm._runner.samples import SNAPSHOT_SCALE
+
+
+def strong_edges(
+    record: Record, least: float, floor: float
+) -> tuple[Float[np.ndarray, "cell pair"], Holdout]:
+    """The edge's probability, which every sweep informs, times the share of its draws that are strong.
+
+    Edges of a probability below `floor` are not looked at, and get 0.
+    """
+    holdout = Holdout(count_draws(record))
+    prob = record.prob * 0  # Cells that the prior leaves out stay NaN.
+    for cell in np.arange(record.cells)[:, None]:
+        for drawn in drawn_pairs(record, cell):
+            pair = drawn[record.prob[cell, drawn] >= floor]
+            sizes = np.abs(read_draws(record, cell, pair)[:, 0])
+            claims = weigh_draws(sizes > int(least * SNAPSHOT_SCALE))
+            holdout.add(claims)
+            prob[cell, pair] = record.prob[cell, pair] * claims["prob"] / (sizes > 0).mean(axis=0)
+    return prob, holdout
+
+
+def strong_mcse(
+    record: Record, entries: Int[np.ndarray, " edge"], least: float
+) -> Float[np.ndarray, " edge"]:
+    """The Monte Carlo error, from the spread between stretches of the joint draws."""
+    lengths = np.array([fold.stop - fold.start for fold in folds(count_draws(record))])
+    cells, pairs = np.divmod(entries, record.pairs)
+    errors = np.empty(len(entries))
+    for cell in np.unique(cells)[:, None]:
+        rows = np.flatnonzero(cells == cell)
+        for span in record.blocks(len(rows), 1):
+            sizes = np.abs(read_draws(record, cell, pairs[rows[span]])[:, 0])
+            shares = count_by_fold(sizes > int(least * SNAPSHOT_SCALE)) / lengths[:, None]
+            errors[rows[span]] = shares.std(axis=0, ddof=1) / np.sqrt(len(lengths))
+    return errors

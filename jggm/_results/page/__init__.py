@@ -1,0 +1,1 @@
+"""The report that a browser opens. Importing these modules loads Bokeh."""

@@ -1,0 +1,180 @@
+"""The numbers that the page carries, within a budget. `static/data.js` unpacks them."""
+
+import base64
+import gzip
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jggm._data.dataset import Axis
+from jggm._results.answers import holdout
+from jggm._results.answers.joint import MIN_SNAPSHOTS, read_draws
+from jggm._results.answers.ranking import list_rates, rank
+from jggm._results.answers.selection import DEFAULT_FDR, DEFAULT_THRESHOLD, Rule, Selection
+from jggm._results.answers.shrinkage import Shrinkage
+from jggm._results.answers.tables import central_interval
+from jggm._results.plots.layout import positions
+from jggm._results.record import Record, label_texts
+from jggm._results.store.exports import inert
+from jggm._results.summary import printable
+from jggm._runner.samples import SNAPSHOT_SCALE
+
+# The stops of the strength slider.
+STRENGTHS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)
+# Compressed bytes. As text they take a third more, and Bokeh takes 1.4 MB.
+MOST_BYTES = 5_500_000
+# Pairs × cells, and that × joint draws.
+MOST_ENTRIES, MOST_DRAWN = 125_000, 4_000_000
+# Results are held to four decimals, and draws in a byte. A change of 0.1 falls midway between two steps.
+SCALE, DRAW_SCALE = 10_000, 125
+MISSING, NEVER = -(2**15), 255
+
+
+class Cut(NamedTuple):
+    """The entries that some false discovery rate selects, and the lowest whole percentage that does."""
+
+    entries: Int[np.ndarray, " edge"]
+    prob: Float[np.ndarray, " edge"]
+    percent: Float[np.ndarray, " edge"]
+
+
+def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
+    """What the scripts need, and sentences on what is left out."""
+    record, rule = selection.record, selection.rule
+    # Every fit holds at least one joint draw.
+    total = len(read_draws(record, np.arange(1), np.arange(1)))
+    strengths = sorted({*STRENGTHS, float(rule.min_strength or 0)}) if total >= MIN_SNAPSHOTS else [0.0]
+    cuts = [_cut(record, least) for least in strengths]
+    wanted = _by_first_use(np.concatenate([selection.entries, cuts[0].entries]) % record.pairs)
+
+    count = min(len(wanted), max(MOST_ENTRIES // record.cells, 1))
+    while True:
+        pair = np.sort(wanted[:count])
+        draws = min(total, max(MOST_DRAWN // max(count * record.cells, 1), 1))
+        arrays = _arrays(selection, cuts, pair, np.arange(draws) * total // draws)
+        packed = gzip.compress(b"".join(x.tobytes() for x in arrays.values()), compresslevel=4, mtime=0)
+        if len(packed) <= MOST_BYTES or count <= 1:
+            break
+        count = max(int(0.8 * count * MOST_BYTES / len(packed)), 1)
+
+    data = {
+        "variables": _texts(record.dataset.variables),
+        "space": _axis(record.dataset.space),
+        "time": _axis(record.dataset.time),
+        "n": record.dataset.n.tolist(),
+        "layout": _layout(selection, cuts[0]),
+        "rule": str(rule),
+        "strengths": strengths,
+        "startStrength": strengths.index(rule.min_strength or 0),
+        "startPercent": round(100 * (DEFAULT_FDR if rule.fdr is None else float(rule.fdr))),
+        "threshold": DEFAULT_THRESHOLD,
+        "draws": draws,
+        "folds": [int(fold.stop) for fold in holdout.folds(draws)] if draws >= MIN_SNAPSHOTS else [],
+        "levels": holdout.LEVELS,
+        "scale": SCALE,
+        "drawScale": DRAW_SCALE,
+        "missing": MISSING,
+        "arrays": [(name, x.dtype.name, x.size) for name, x in arrays.items()],
+        "packed": base64.b64encode(packed).decode(),
+    }
+    return data, _left_out(selection, pair, len(wanted), draws, total)
+
+
+def _cut(record: Record, least: float) -> Cut:
+    prob, correction = Selection(record, Rule(min_strength=least)).support
+    prob = prob.ravel()
+    entries = rank(prob, record.samples.partial_corr.ravel(), np.flatnonzero(prob >= DEFAULT_THRESHOLD))
+    return Cut(entries, prob[entries], np.ceil(100 * list_rates(prob[entries], correction)))
+
+
+def _by_first_use(pairs: Int[np.ndarray, " k"]) -> Int[np.ndarray, " pair"]:
+    return pairs[np.sort(np.unique(pairs, return_index=True)[1])]
+
+
+def _arrays(
+    selection: Selection, cuts: list[Cut], pair: Int[np.ndarray, " k"], kept: Int[np.ndarray, " draw"]
+) -> dict[str, np.ndarray]:
+    """Little-endian arrays, widest type first so that each starts at a multiple of its size."""
+    record, cells = selection.record, np.arange(selection.record.cells)
+    bounds = np.empty((2, record.cells, len(pair)))
+    draws = np.empty((record.cells, len(pair), len(kept)), np.int8)
+    for span in record.blocks(len(pair), record.cells):
+        block = read_draws(record, cells, pair[span]) / SNAPSHOT_SCALE
+        bounds[:, :, span] = central_interval(block.reshape(len(block), -1), 0.95).reshape(
+            2, record.cells, -1
+        )
+        # However weak, an edge that is present stays so.
+        steps = np.sign(block[kept]) * np.maximum(np.round(np.abs(block[kept]) * DRAW_SCALE), 1)
+        draws[:, span] = steps.transpose(1, 2, 0)
+
+    def spread(entries: np.ndarray, values: Any, other: float) -> np.ndarray:
+        cell, own = np.divmod(entries, record.pairs)
+        held = np.isin(own, pair)
+        table = np.full((record.cells, len(pair)), other, dtype=float)
+        table[cell[held], np.searchsorted(pair, own[held])] = np.broadcast_to(values, len(entries))[held]
+        return table
+
+    numbers = {
+        "prob": record.prob[:, pair],
+        "mean": record.samples.partial_corr[:, pair],
+        "lower": bounds[0],
+        "upper": bounds[1],
+        "kept": np.stack([Shrinkage(record, cell).kept(pair) for cell in cells[:, None]]),
+        "chosenProb": spread(selection.entries, selection.prob.ravel()[selection.entries], np.nan),
+        "cutProb": np.stack([spread(cut.entries, cut.prob, 0) for cut in cuts]),
+    }
+    first, second = record.ends(pair)
+    return {
+        "first": first.astype("<u4"),
+        "second": second.astype("<u4"),
+        **{
+            name: np.nan_to_num(np.round(x * SCALE), nan=MISSING).astype("<i2") for name, x in numbers.items()
+        },
+        "cutPercent": np.stack([spread(cut.entries, cut.percent, NEVER) for cut in cuts]).astype(np.uint8),
+        "active": record.dataset.active.astype(np.uint8),
+        "draws": draws,
+    }
+
+
+def _layout(selection: Selection, likely: Cut) -> list[list[float]]:
+    """That of `plot_networks`, unless nothing is selected."""
+    record = selection.record
+    cell, pair = np.divmod(selection.entries if len(selection.entries) else likely.entries, record.pairs)
+    value = record.samples.partial_corr[cell, pair]
+    return list(positions(record.dataset.variables, None, record.ends(pair), value).round(4).tolist())
+
+
+def _texts(names: Any) -> dict[str, list[str]]:
+    """As the page shows them, and as a spreadsheet should get them."""
+    return {"shown": [printable(name) for name in names], "csv": [inert(name) for name in names]}
+
+
+def _axis(axis: Axis | None) -> dict[str, Any] | None:
+    if axis is None:
+        return None
+    return {"name": printable(axis.name), "csvName": inert(axis.name), **_texts(label_texts(axis))}
+
+
+def _left_out(selection: Selection, pair: np.ndarray, wanted: int, draws: int, total: int) -> list[str]:
+    record, lines = selection.record, []
+    if wanted < record.pairs:
+        lines.append(
+            f"{record.pairs - wanted:,} of the {record.pairs:,} pairs of variables are left out because no "
+            f"graph selects them or gives them a probability of {DEFAULT_THRESHOLD}."
+        )
+    if len(pair) < wanted:
+        lost = np.count_nonzero(~np.isin(selection.entries % record.pairs, pair))
+        lines.append(
+            f"To keep the file small, the {wanted - len(pair):,} least probable of {wanted:,} likely pairs "
+            f"are left out, and {lost:,} selected edges with them. Fit.edges and edges.csv have them all."
+        )
+    if total < MIN_SNAPSHOTS:
+        lines.append(f"The fit has {total} joint draws, too few for the strength cut and for comparisons.")
+    elif record.cells > 1:
+        used = f"the fit's {total:,}" if draws == total else f"{draws:,} of the fit's {total:,}"
+        lines.append(
+            f"Comparisons use the pairs on this page and {used} joint draws, rounded to {1 / DRAW_SCALE}. "
+            "Their lists can differ a little from those of Fit.changes, which leaves nothing out."
+        )
+    return lines

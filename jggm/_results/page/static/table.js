@@ -1,0 +1,99 @@
+// The table of edges or changes. It sorts, filters and downloads all its rows, and shows a few at a time.
+
+const PAGE_ROWS = 20;
+const collator = new Intl.Collator("en", { numeric: true });
+
+// A column has a title, a name in the file, what it shows, what it writes, and what it sorts by.
+function tableColumns(fit, comparing) {
+  const number = (title, name, key) => ({
+    title, name, numeric: true,
+    shown: (row) => fixed(row[key]),
+    csv: (row) => (Number.isNaN(row[key]) ? "" : row[key].toFixed(4)),
+    order: (a, b) => a[key] - b[key],
+  });
+  const text = (title, name, shown, csv = shown) => ({ title, name, shown, csv, order: (a, b) => collator.compare(shown(a), shown(b)) });
+  const label = (title, name, texts, index) => text(title, name, (row) => texts.shown[index(row)], (row) => texts.csv[index(row)]);
+  const ends = [
+    label("Variable", "node", fit.variables, (row) => fit.arrays.first[row.pair]),
+    label("Neighbour", "neighbor", fit.variables, (row) => fit.arrays.second[row.pair]),
+  ];
+  const estimate = (title, name) => [
+    number(title, name, "value"), number("95% from", `${name}_lower`, "lower"), number("to", `${name}_upper`, "upper"),
+  ];
+  const prob = number("Probability", "prob", "prob");
+  if (comparing) {
+    const sides = [number("First", "partial_corr_a", "before"), number("Second", "partial_corr_b", "after")];
+    return [...ends, text("Change", "change", (row) => row.change), prob, ...sides, ...estimate("Difference", "difference")];
+  }
+  const groups = fit.axes.map((axis) => ({
+    ...label(axis.name, axis.csvName, axis, (row) => fit.place(axis, row.cell)),
+    order: (a, b) => fit.place(axis, a.cell) - fit.place(axis, b.cell),
+  }));
+  return [...groups, ...ends, prob, ...estimate("Partial correlation", "partial_corr")];
+}
+
+class Table {
+  constructor(fit, onPick) {
+    Object.assign(this, { fit, onPick, most: PAGE_ROWS });
+    byId("filter").oninput = () => this.arrange();
+    byId("download").onclick = () => this.download();
+    byId("more").onclick = () => {
+      this.most *= 3;
+      this.arrange();
+    };
+  }
+
+  draw(rows, comparing, marked, scope) {
+    if (comparing !== this.comparing) this.head(comparing);
+    Object.assign(this, { rows: [...rows].sort(mostProbableFirst), comparing, marked, scope });
+    this.arrange();
+  }
+
+  head(comparing) {
+    Object.assign(this, { columns: tableColumns(this.fit, comparing), order: null });
+    byId("table-title").textContent = comparing ? "Changes" : "Edges";
+    const cells = this.columns.map((column) => {
+      const onclick = () => {
+        const descending = cell.ariaSort ? cell.ariaSort === "ascending" : column.numeric;
+        for (const other of cells) other.ariaSort = null;
+        cell.ariaSort = descending ? "descending" : "ascending";
+        this.order = descending ? (a, b) => column.order(b, a) : column.order;
+        this.arrange();
+      };
+      const button = element("button", { type: "button", onclick }, column.title);
+      const cell = element("th", { scope: "col", className: column.numeric ? "number" : "" }, button);
+      return cell;
+    });
+    byId("edges").tHead.replaceChildren(element("tr", {}, ...cells));
+  }
+
+  arrange() {
+    const words = byId("filter").value.toLowerCase().split(/\s+/).filter(Boolean);
+    const texts = this.columns.filter((column) => !column.numeric);
+    this.listed = this.rows.filter((row) => words.every((word) => texts.some((column) => column.shown(row).toLowerCase().includes(word))));
+    if (this.order) this.listed.sort(this.order);
+    const lines = this.listed.slice(0, this.most).map((row) => {
+      const cells = this.columns.map((column) => {
+        const content = column.shown(row);
+        const link = () => element("button", { type: "button", ariaLabel: `Show ${this.fit.pairName(row.pair)}` }, content);
+        return element("td", { className: column.numeric ? "number" : "" }, column.name === "node" ? link() : content);
+      });
+      return element("tr", { className: row.pair === this.marked ? "marked" : "", onclick: () => this.onPick(row) }, ...cells);
+    });
+    byId("edges").tBodies[0].replaceChildren(...lines);
+    byId("more").hidden = lines.length === this.listed.length;
+    const part = byId("more").hidden ? "" : `; the first ${lines.length.toLocaleString("en")} are shown`;
+    byId("count").textContent = counted(this.listed.length, "row") + this.scope + part;
+  }
+
+  download() {
+    const field = (text) => (/[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
+    const line = (read) => `${this.columns.map((column) => field(read(column))).join(",")}\n`;
+    const text = line((column) => column.name) + this.listed.map((row) => line((column) => column.csv(row))).join("");
+    // Excel reads UTF-8 only after a byte-order mark.
+    const file = new Blob([/[^\x00-\x7f]/.test(text) ? "\ufeff" : "", text], { type: "text/csv" });
+    const link = element("a", { href: URL.createObjectURL(file), download: this.comparing ? "changes.csv" : "edges.csv" });
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+  }
+}

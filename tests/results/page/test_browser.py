@@ -1,0 +1,233 @@
+"""The report in headless Chromium, used as a reader would, against the fit's own tables."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jggm
+from tests.results.fabricate import grid_fit, independent_draws, make_fit
+
+pytestmark = pytest.mark.browser
+
+
+def drawn(page, layer="edges"):
+    """What Bokeh has been given to draw."""
+    return pd.DataFrame(page.evaluate("name => Bokeh.documents[0].get_model_by_name(name).data", layer))
+
+
+def view(page):
+    return page.evaluate(
+        """() => {
+            const { x_range: x, y_range: y } = Bokeh.documents[0].get_model_by_name("plot");
+            return [x.start, x.end, y.start, y.end];
+        }"""
+    )
+
+
+def click_at(page, x, y):
+    left, right, bottom, top = view(page)
+    side = page.locator("#network").bounding_box()["width"]
+    place = {"x": side * (x - left) / (right - left), "y": side * (top - y) / (top - bottom)}
+    page.locator("#network").click(position=place)
+
+
+def download(page, **options):
+    with getattr(page, "page", page).expect_download() as started:
+        page.click("#download")
+    return pd.read_csv(started.value.path(), **options)
+
+
+def assert_same_rows(found, expected, atol=1e-4):
+    keys = [name for name in ("region", "period", "node", "neighbor") if name in found]
+    assert len(expected)
+    found, expected = (x.sort_values(keys).reset_index(drop=True) for x in (found, expected[list(found)]))
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=atol)
+
+
+def test_region_and_time_choose_the_graph_on_one_layout(visit, fit):
+    page = visit(fit.to_html())
+    places = drawn(page, "nodes")[["x", "y"]].set_axis(fit.variables)
+    page.select_option("#region-a", "B")
+    page.fill("#period-a", "2")
+    expected = fit.edges().query("region == 'B' and period == 10")
+    assert_same_rows(download(page), expected)
+    assert f"{len(expected)} edges in region B, period 10" in page.inner_text("#caption")
+    lines, expected = drawn(page), expected[::-1]
+    np.testing.assert_allclose(lines[["x0", "y0"]], places.loc[expected["node"]])
+    np.testing.assert_allclose(lines[["x1", "y1"]], places.loc[expected["neighbor"]])
+    assert np.corrcoef(lines["width"], expected["partial_corr"].abs())[0, 1] == pytest.approx(1, abs=1e-4)
+    assert list(lines["color"] == "#D55E00") == list(expected["partial_corr"] > 0)
+
+
+def test_the_network_is_painted(visit, fit):
+    from matplotlib.image import imread
+
+    pixels = imread(io.BytesIO(visit(fit.to_html()).locator("#network").screenshot()))
+    assert np.count_nonzero(pixels[..., 0] - pixels[..., 2] > 0.4) > 500
+
+
+def test_the_sliders_cut_as_edges_does(visit, fit):
+    page = visit(fit.to_html(top=1))
+    page.check("#everywhere")
+    assert_same_rows(download(page), fit.edges(top=1))
+    page.fill("#fdr", "2")
+    assert_same_rows(download(page), fit.edges(fdr=0.02, threshold=0.5))
+    page.fill("#strength", "4")
+    assert_same_rows(download(page), fit.edges(fdr=0.02, threshold=0.5, min_strength=0.2))
+    page.click("#reset")
+    assert_same_rows(download(page), fit.edges(top=1))
+
+
+def test_clicking_an_edge_shows_it_over_the_grid(visit, fit):
+    page = visit(fit.to_html())
+    edge = fit.edges().query("region == 'A' and period == 1").iloc[0]
+    ends = drawn(page, "nodes").set_axis(fit.variables).loc[[edge["node"], edge["neighbor"]], ["x", "y"]]
+    click_at(page, *ends.mean())
+    assert page.inner_text("#detail-title") == f"{edge['node']} – {edge['neighbor']}"
+    texts = [
+        text.replace("−", "-").replace("to", "").split()
+        for text in page.locator("#grid td").all_inner_texts()
+    ]
+    rows = fit.edges(threshold=0).query("node == @edge.node and neighbor == @edge.neighbor")
+    expected = rows.sort_values(["region", "period"])[
+        ["partial_corr", "partial_corr_lower", "partial_corr_upper"]
+    ]
+    np.testing.assert_allclose(np.array(texts, float), expected, atol=0.0051)
+    page.locator("#grid td").nth(4).click()
+    assert "region B, period 2" in page.inner_text("#caption")
+
+
+@pytest.mark.parametrize("model", [jggm.PartialCorrelation(), jggm.Neighborhood()], ids=repr)
+def test_a_comparison_gives_what_changes_does(visit, model):
+    # Few draws, so that the correction for them decides the list, on values that a byte holds exactly
+    rng = np.random.default_rng(0)
+    values = rng.choice([-0.4, 0.2, 0.48], (2, 435))
+    draws = np.round(independent_draws(rng.beta(0.5, 0.5, (2, 435)), values, 0.1, count=20) * 125) / 125
+    draws[:, 0, (draws != 0).mean(axis=0).max(axis=0) < 0.5] = 0.2
+    record = make_fit(draws, n=[100, 400], space=("group", ["a", "b"]))._record
+    fit = jggm.Fit._build(record.dataset, record.samples, {"model": repr(model)})
+    page = visit(fit.to_html())
+    page.check("#compare")
+    page.fill("#change", "0.15")
+    expected = fit.changes({"group": "a"}, {"group": "b"}, min_change=0.15)
+    assert 1 - expected["prob"].mean() < 0.095
+    assert_same_rows(download(page), expected, atol=2e-4)
+    assert len(drawn(page)) == len(expected)
+    page.select_option("#region-b", "a")
+    assert "two different graphs" in page.inner_text("#caption")
+
+
+def test_search_and_zoom_in_a_large_network(visit):
+    fit = make_fit(independent_draws(np.random.default_rng(0).random((1, 320 * 319 // 2)) < 0.01, count=8))
+    page = visit(fit.to_html())
+    whole = view(page)
+    assert 5 < len(drawn(page, "names")) < 40
+    page.locator("#search").press_sequentially("G12")
+    edges = fit.edges().query("node == 'g12' or neighbor == 'g12'")
+    assert set(drawn(page, "names")["text"]) == {*edges["node"], *edges["neighbor"]}
+    assert view(page) != whole
+    assert_same_rows(download(page), edges)
+    page.click("#matches button:text-is('g123')")
+    assert page.inner_text("#found") == "Showing g123."
+    page.fill("#search", "nothing")
+    assert page.inner_text("#found") == "No variable has that name."
+    assert view(page) == whole
+
+    click_at(page, *drawn(page, "nodes").loc[200, ["x", "y"]])
+    assert page.input_value("#search") == "g200"
+    page.keyboard.down("Control")
+    page.mouse.wheel(0, -200)
+    page.keyboard.up("Control")
+    page.wait_for_timeout(300)
+    left, right, bottom, top = view(page)
+    assert right - left == pytest.approx(top - bottom, rel=0.01)
+    assert right - left < whole[1] - whole[0]
+
+
+def test_the_table_sorts_and_filters(visit, fit):
+    page = visit(fit.to_html(top=5))
+    page.check("#everywhere")
+    page.get_by_role("button", name="Partial correlation").click()
+    assert download(page)["partial_corr"].is_monotonic_decreasing
+    assert page.locator("#edges tbody tr").count() == 20
+    page.click("#more")
+    assert page.locator("#edges tbody tr").count() == len(fit.edges(top=5))
+    page.fill("#filter", "g3 b")
+    assert_same_rows(
+        download(page), fit.edges(top=5).query("region == 'B' and (node == 'g3' or neighbor == 'g3')")
+    )
+
+
+def test_names_stay_text(visit, tmp_path):
+    names = ("</script><!--", "<img src=x onerror=document.title=1>", '=SUM(A1,"x")', "$$β^$$", "{{ 1 }}\nz")
+    fit = grid_fit(variables=names, space=("<i>@", ["</select><b>", "-1+2"]), notes=("<h1>Note</h1>",))
+    page = visit(fit.to_html())
+    page.check("#everywhere")
+    page.click("#edges tbody button")
+    assert page.title() == "jggm report"
+    assert (page.locator("img").count(), page.locator("h1").count()) == (0, 1)
+    assert page.locator("#region-a option").all_inner_texts() == ["</select><b>", "-1+2"]
+    assert {names[0], names[3]} <= set(drawn(page, "names")["text"])
+    assert names[1] in page.inner_text("#edges")
+    fit.to_csv(tmp_path / "edges.csv")
+    found, expected = download(page), pd.read_csv(tmp_path / "edges.csv")
+    assert sorted(found.values[:, :4].tolist()) == sorted(expected[list(found)].values[:, :4].tolist())
+    assert "'" + names[2] in set(found["node"])
+
+
+def test_the_keyboard_alone(visit, fit):
+    page = visit(fit.to_html())
+
+    def press(target, *keys):
+        for _ in range(40):
+            if page.evaluate("target => document.activeElement.matches(target)", target):
+                return [page.keyboard.press(key) for key in keys]
+            page.keyboard.press("Tab")
+        raise AssertionError(f"Tab does not reach {target}.")
+
+    press("#jump", "Enter")
+    press("#region-a", "ArrowDown")
+    press("#period-a", "ArrowRight")
+    press("#fdr", "ArrowLeft")
+    assert "region B, period 2" in page.inner_text("#caption")
+    assert "rate 9%" in page.inner_text("#caption")
+    press("#network", "+", "ArrowRight")
+    left, right, bottom, top = view(page)
+    assert left + right > 0 == bottom + top
+    assert top < 1
+    press("#edges tbody button", "Enter")
+    assert page.evaluate("document.activeElement.id") == "detail-title"
+    assert page.locator("#grid td").count() == 6
+
+
+def test_a_narrow_screen(visit):
+    page = visit(grid_fit(variables=[f"{k}_{'long' * 20}" for k in range(5)]).to_html(), width=360)
+    page.click("#edges tbody button")
+    page.check("#compare")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.locator("#network").bounding_box()["width"] > 300
+
+
+def test_inside_a_notebook(visit, fit):
+    frame = visit(f"<!DOCTYPE html><meta charset=utf-8>{fit.to_html()._repr_html_()}", framed=True)
+    frame.check("#everywhere")
+    assert_same_rows(download(frame), fit.edges())
+
+
+def test_fits_with_little_in_them(visit):
+    assert "0 edges" in visit(make_fit(np.zeros((8, 1, 3))).to_html()).inner_text("#caption")
+    page = visit(make_fit(np.full((4, 2, 1), 0.3), space=("s", ["a", "b"])).to_html())
+    assert not page.is_visible("#compare")
+    assert "too few" in page.inner_text("#left-out")
+
+    prob = np.array([[np.nan] * 3, [1, 0.6, 0]])
+    draws = 0.4 * np.broadcast_to(prob > 0, (8, 2, 3))
+    page = visit(
+        make_fit(draws, n=[0, 9], prob=prob, partial_corr=0.4 * prob, time=("day", [1, 2])).to_html()
+    )
+    page.click("#edges tbody button")
+    assert page.locator("#grid td").first.inner_text() == "not fitted"
+    page.fill("#period-a", "0")
+    assert "Too few samples" in page.inner_text("#caption")

@@ -1,0 +1,98 @@
+"""What the report holds. `test_browser.py` has what it does."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jggm
+from jggm._errors import InputError
+from jggm._results.page import contents
+from tests.results.fabricate import grid_fit, independent_draws, make_fit
+
+
+def text_of(page, name):
+    inner = re.search(rf'<(\w+) id="{name}"[^>]*>(.*?)</\1>', page, re.S)[2]
+    return " ".join(html.unescape(re.sub("<.*?>", " ", inner)).split())
+
+
+def with_settings(fit, **settings):
+    return jggm.Fit._build(fit._record.dataset, fit._record.samples, fit.settings | settings)
+
+
+def test_it_is_written_or_returned(fit, tmp_path):
+    assert fit.to_html(tmp_path / "report.html", top=2) is None
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "12 of 60 possible (top 2 of each graph)" in text_of(page, "summary")
+    assert text_of(fit.to_html(top=2), "methods") == text_of(page, "methods")
+    assert len(repr(fit.to_html())) < 80
+    with pytest.raises(InputError, match="does not exist"):
+        fit.to_html(tmp_path / "absent" / "report.html")
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrases"),
+    [
+        ({}, ["5 variables from 300 samples", "6 groups defined by region and period", "as independent"]),
+        ({"subject": "donor", "transform": "clr"}, ["the same donor", "centred log ratios"]),
+        (
+            {"sequence": ["day", "beep"], "hidden": 2},
+            ["ordered by day and beep", "2 unmeasured common causes"],
+        ),
+        (
+            {"sequence": True, "robust": True, "hidden": "auto"},
+            ["series", "less weight", "chosen from the data"],
+        ),
+    ],
+)
+def test_the_methods_say_what_was_done(fit, settings, phrases):
+    methods = text_of(with_settings(fit, **settings).to_html(fdr=0.05), "methods")
+    assert [phrase for phrase in [*phrases, "4 Markov chains", "at most 5%"] if phrase not in methods] == []
+    assert ("as independent" in methods) == (not settings)
+
+
+def test_a_negative_control_says_so_first(fit):
+    page = with_settings(fit, negative_control=True).to_html()
+    assert page.index("This is a negative control") < page.index('id="summary"')
+    assert "negative control" in text_of(page, "methods")
+    assert "negative control" not in fit.to_html()
+
+
+def test_checks_are_shown_with_their_remedies(fit, monkeypatch):
+    rows = [
+        ("normal rows", "kurtosis", np.nan, True, ""),
+        ("independent <rows>", "lag", 0.41, False, "sequence="),
+    ]
+    checks = pd.DataFrame(rows, columns=["assumption", "statistic", "value", "holds", "remedy"])
+    monkeypatch.setattr(jggm.Fit, "checks", lambda _: checks)
+    assert "normal rows yes kurtosis – independent <rows> no lag 0.41 sequence=" in text_of(
+        fit.to_html(), "checks"
+    )
+
+
+def test_a_fit_of_the_first_format(request):
+    page = jggm.load(request.config.rootpath / "tests/fixtures/fit-v1.nc").to_html()
+    assert "holds no checks" in text_of(page, "checks")
+
+
+def test_a_dense_grid_stays_under_ten_megabytes_and_says_what_it_lost():
+    pairs = 40 * 39 // 2
+    values = np.random.default_rng(0).uniform(-0.6, 0.6, (16 * 13, pairs))
+    draws = independent_draws(np.full(values.shape, 0.97), values, sd=0.2, count=40)
+    page = make_fit(draws, n=3, kept=8, space=("region", range(16)), time=("period", range(13))).to_html()
+    assert len(page.encode()) < 10e6
+    assert re.search(
+        r"of 780 likely pairs are left out.*[1-9][\d,]* selected edges.* the fit's 40 joint draws",
+        text_of(page, "left-out"),
+    )
+
+
+def test_pairs_are_dropped_until_the_data_fit(monkeypatch):
+    fit = grid_fit()
+    assert "To keep the file small" not in fit.to_html()
+    monkeypatch.setattr(contents, "MOST_BYTES", 5000)
+    page = fit.to_html()
+    assert len(re.search('"packed":"(.*?)"', page)[1]) <= 5000 * 4 / 3 + 4
+    assert "To keep the file small" in text_of(page, "left-out")
