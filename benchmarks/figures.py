@@ -1,10 +1,13 @@
-"""Draws the pictures of the README and docs/results.md, from a fit to simulated data."""
+"""Draws the pictures of the README and docs/results.md, from a fit to simulated data. Needs Chromium."""
 
+import io
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
+from PIL import Image
 
 import jggm
 
@@ -41,6 +44,30 @@ def simulated_table(n: int = 80) -> pd.DataFrame:
     return pd.concat(cells, ignore_index=True)
 
 
+def photograph_report(fit: jggm.Fit) -> None:
+    """The report's network, with one edge over the grid below it."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 820, "height": 480}, offline=True)
+        page.set_content(fit.to_html())
+        page.wait_for_selector("#explore[aria-busy=false]")
+        page.select_option("#region-a", "cortex")
+        page.fill("#period-a", "5")
+        page.get_by_role("button", name="Show C – G").click()
+        page.evaluate("document.activeElement.blur(); scrollTo(0, 0)")
+        top, bottom = (page.locator(part).bounding_box() for part in ("#explore", "#detail"))
+        clip = {
+            "x": 0,
+            "y": top["y"] - 8,
+            "width": 820,
+            "height": bottom["y"] + bottom["height"] - top["y"] + 20,
+        }
+        picture = Image.open(io.BytesIO(page.screenshot(full_page=True, clip=clip)))
+    picture.convert("RGB").quantize(128).save(IMAGES / "report.png", optimize=True)
+
+
 def main() -> None:
     fit = jggm.fit(simulated_table(), space="region", time="period")
     IMAGES.mkdir(exist_ok=True)
@@ -49,6 +76,7 @@ def main() -> None:
     fit.plot_edge("C", "G", ax=left)
     fit.plot_changes({"period": [1, 2]}, {"period": [6, 7]}, ax=right)
     figure.savefig(IMAGES / "edge_and_changes.png", dpi=120, bbox_inches="tight")
+    photograph_report(fit)
 
 
 if __name__ == "__main__":
