@@ -1,12 +1,18 @@
+import base64
+import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+PATH = re.compile(r"(?<![\w<:/.)])~?/[\w.-]+/[\w.-]+|\b[A-Z]:\\\w+")
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -14,9 +20,47 @@ def code_cells(path):
     return [cell for cell in json.loads(path.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
 
 
+def text_of(output):
+    parts = [value for kind, value in output.get("data", {}).items() if kind.startswith("text/")]
+    return "\n".join("".join(part) for part in [output.get("text", ""), *parts])
+
+
 @each_notebook
-def test_a_notebook_is_stored_without_outputs(path):
-    assert not any(cell["outputs"] or cell["execution_count"] for cell in code_cells(path))
+def test_a_stored_notebook_is_small_and_shows_no_path_or_error(path):
+    outputs = [output for cell in code_cells(path) for output in cell["outputs"]]
+    assert not [output for output in outputs if output["output_type"] == "error"]
+    assert [found for output in outputs for found in PATH.findall(text_of(output))] == []
+    assert path.stat().st_size < 1e6
+
+
+def test_paths_are_told_from_other_text():
+    for text in ("/tmp/ipykernel_7/1.py:3: Warning", "in '/home/me/a.csv'", r"C:\Users\me", "~/data/x"):
+        assert PATH.search(text_of({"text": [text]}))
+    assert not PATH.search(
+        text_of({"data": {"text/html": ["<td>1/2 od280/od315</td>"], "image/png": "+/a/b"}})
+    )
+
+
+def test_executing_in_place_keeps_figures_and_warnings_but_no_path():
+    nbformat = pytest.importorskip("nbformat")
+    from notebooks.execute import tidy
+
+    figure = Figure(figsize=(4, 3))
+    figure.add_subplot().plot(np.sin(np.arange(50)))
+    figure.savefig(picture := io.BytesIO(), format="png")
+    new = nbformat.v4.new_output
+    outputs = [
+        new("stream", name="stderr", text="/tmp/ipykernel_7/1.py:3: DataWarning: Few rows.\n  fit = run()\n"),
+        new("display_data", {"application/vnd.jupyter.widget-view+json": {}, "text/plain": "0%"}),
+        new("display_data", {"image/png": base64.b64encode(picture.getvalue()).decode()}),
+    ]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=outputs)])
+    tidy(notebook)
+    warning, image = notebook.cells[0].outputs
+    assert warning.text == "DataWarning: Few rows.\n"
+    smaller = base64.b64decode(image.data["image/png"])
+    assert len(smaller) < len(picture.getvalue()) / 2
+    assert imread(io.BytesIO(smaller)).shape[:2] == (300, 400)
 
 
 @pytest.mark.notebooks
