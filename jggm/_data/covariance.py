@@ -50,7 +50,7 @@ def read_matrix(table: Table, what: str) -> pd.DataFrame:
     if len(places) == len(table.rows) + 1 and is_text(table.columns[places[0]]):
         places = places[1:]
     names = [table.names[k] for k in places]
-    if len(names) != len(table.rows):
+    if not names or len(names) != len(table.rows):
         raise InputError(
             f"With {option('n')}, {what} must be square, but it has {len(table.rows)} rows and {len(names)} "
             "columns. If the rows are samples, leave n out."

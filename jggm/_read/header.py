@@ -128,7 +128,9 @@ def _header(head: list[list[str]], ragged: bool) -> tuple[int, list[str]]:
 
     def merit(at: int) -> tuple[int, bool]:
         found = names(at)
-        return len(set(found[1 : max(used) + 1]) - {""}), not head[at][0].startswith("#")
+        return len(set(found[1 : max(used) + 1]) - {""}), not (
+            head[at][0].startswith("#") or head[at][0].endswith(":")
+        )
 
     first = next((at for at in range(len(head)) if 2 * sum(map(bool, names(at)[1:])) >= len(used)), 0)
     # Export details and a row of group names are wide too, but have fewer distinct entries than the header.

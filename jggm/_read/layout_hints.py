@@ -72,7 +72,11 @@ def _why_transposed(table: Table) -> str | None:
     if key is None or len(names) < 3:
         return None
     heading, labels = key
-    if FEATURE.fullmatch(heading):
+    # Numbers under `protein` are amounts.
+    amounts = all(map(NUMBER.fullmatch, filter(None, labels))) and not re.search(
+        "(?i)gene|otu|entrez|[ _.]id", heading
+    )
+    if FEATURE.fullmatch(heading) and not amounts:
         return f"its rows are named under {quote(heading)}"
     if 2 * sum(FEATURE_ID.fullmatch(label) is not None for label in labels) > len(labels):
         return f"its rows are named like variables ({listing(labels[-2:])})"

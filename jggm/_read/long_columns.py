@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 from jaxtyping import Int
 
 from jggm._errors import InputError
 from jggm._messages import listing, option, quote
-from jggm._read.numbers import as_text, holds_numbers, parse
+from jggm._read.numbers import as_text, holds_numbers, is_text, parse
 from jggm._read.table import UNNAMED, Column, Roles, Table
 
 NAME = re.compile(
@@ -59,7 +60,10 @@ def find_long(table: Table, roles: Roles, sure: bool) -> Long | None:
             continue  # Most samples would lack most variables.
         # A second number that varies freely makes it a table of repeated measures.
         alone = all(follows(codes[x], codes[name]) or follows(codes[x], rows) for x in numeric if x != value)
-        if sure or alone or (NAME.fullmatch(name) and VALUE.fullmatch(value)):
+        # Among a few rows, or with a measure for a key, anything can seem to be measured once.
+        keys = [column for column in sample if column not in roles.others]
+        solid = rows.max() >= 4 and (len(keys) == 1 or not set(keys).intersection(numeric))
+        if sure or (alone and solid) or (NAME.fullmatch(name) and VALUE.fullmatch(value)):
             return Long(sample, name, value)
     return None
 
@@ -96,8 +100,15 @@ def usable(table: Table) -> list[str]:
 def codes_of(column: Column) -> Int[np.ndarray, " row"]:
     """Equal fields get equal numbers, from 0 up."""
     if isinstance(column, pd.Series) and column.dtype != object:
-        return pd.factorize(column, use_na_sentinel=False)[0]
-    return as_text(column).dictionary_encode().combine_chunks().indices.to_numpy().astype(np.int64)
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        if not is_text(column):
+            return codes
+        distinct = as_text(pd.Series(values))
+    else:
+        encoded = as_text(column).dictionary_encode().combine_chunks()
+        codes, distinct = encoded.indices.to_numpy(), encoded.dictionary
+    # An accent can be stored in two ways.
+    return pd.factorize(pc.utf8_normalize(distinct, "NFD").to_pandas())[0][codes]
 
 
 def combined(columns: Sequence[Int[np.ndarray, " row"]]) -> Int[np.ndarray, " row"]:
@@ -148,4 +159,5 @@ def _groups(roles: Roles, known: Sequence[str]) -> list[str]:
 def _is_numeric(table: Table, name: str) -> bool:
     column = table.column(name)[:GLANCE]
     parsed = parse(column, table.decimal)
-    return holds_numbers(column, parsed) and not np.isnan(parsed.values).all()
+    counter = (parsed.values[1:] == parsed.values[:-1] + 1).all()
+    return holds_numbers(column, parsed) and not np.isnan(parsed.values).all() and not counter

@@ -1,6 +1,7 @@
 """Columns to floating-point numbers, with whatever is not a number pointed out."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -85,7 +86,7 @@ def beyond_limits(column: Column) -> tuple[Bool[np.ndarray, " row"], Bool[np.nda
 
 def is_word(field: str) -> bool:
     """Whether a field is text that cannot stand for a measurement, not even a missing or a bounded one."""
-    text = field.strip().lower()
+    text = unicodedata.normalize("NFKC", field).strip().lower()
     if text in MISSING or NUMBER.fullmatch(text):
         return False
     return not any(re.match(pattern, text) for pattern in (PLAIN, NEARLY, BELOW, ABOVE))

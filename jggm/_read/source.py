@@ -77,6 +77,8 @@ def read_source(source: Any, reading: Reading, roles: Roles, layout: Layout) -> 
     elif layout.long is not None:
         raise InputError(f"The file is {found.kind}, not a long table. Leave out {option('long')}.")
 
+    if not len(found.table.rows):
+        raise InputError("The matrix has no rows. Give one row a variable.")
     # `sheet` belongs to the matrix, if that is a file.
     beside = replace(reading, sheet=None) if is_path(source) else reading
     if layout.samples is not None:

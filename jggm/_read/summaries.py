@@ -55,7 +55,8 @@ def _at_end(column: pa.ChunkedArray, table: Table) -> range:
             break
         labels.insert(0, label)
     start = len(column) - len(labels)
-    set_off = bool(labels) and start > 0 and table.rows[start] - table.rows[start - 1] > 1
+    steps = np.diff(table.rows[max(start - 2, 0) : start + 1])
+    set_off = len(steps) == 2 and steps[1] > steps[0]  # By a blank line
     if labels and not set_off and STATISTIC.fullmatch(labels[0]) and len(set(labels)) < 3:
         start += next((k for k, label in enumerate(labels) if not STATISTIC.fullmatch(label)), len(labels))
     return range(start, len(column))

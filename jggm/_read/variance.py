@@ -27,7 +27,9 @@ def _dense_variance(x: Float[np.ndarray, "row node"], transform: str | None) -> 
         x -= x.sum(axis=1, where=seen, keepdims=True) / np.maximum(seen.sum(axis=1, keepdims=True), 1)
     size = seen.sum(axis=0)
     x -= x.sum(axis=0, where=seen) / np.maximum(size, 1)
-    return np.square(x, out=x).sum(axis=0, where=seen) / np.maximum(size - 1, 1)
+    variance = np.square(x, out=x).sum(axis=0, where=seen) / np.maximum(size - 1, 1)
+    # The variance of a few values is often large by chance, so variables that are mostly missing come last.
+    return np.where(2 * size >= size.max(), variance, -1 / (1 + variance))
 
 
 def _sparse_variance(x: Any, transform: str | None) -> Float[np.ndarray, " node"]:

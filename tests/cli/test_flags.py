@@ -3,12 +3,15 @@
 import argparse
 import inspect
 import shlex
+from pathlib import Path
 
 import pytest
 
 from jggm._cli.inputs import OPTIONS, add_input_arguments, input_options
 from jggm._data.prepare import prepare
 from tests.data.helpers import note
+
+CASES = Path(__file__).parents[1] / "read/cases"
 
 
 def parse(line):
@@ -30,6 +33,29 @@ def test_every_option_has_a_flag():
 def test_lists_of_names():
     args = parse("""f.csv --exclude 'a, b' --exclude '"c,d"' --no-center""")
     assert input_options(args) == {"exclude": ["a", "b", "c,d"], "center": False}
+
+
+def test_missing_codes_by_column():
+    args = parse("f.csv --missing -999 --missing=-9,age=98,age=99,<=0.1")
+    assert input_options(args)["missing"] == {None: ["-999", "-9", "<=0.1"], "age": ["98", "99"]}
+
+
+@pytest.mark.parametrize(
+    ("line", "variables", "sizes"),
+    [
+        ("missing_code.csv --missing -999 --exclude cedar,damson,elder,fir", 2, [112]),
+        ("long_format.csv --long --space arm", 4, [10, 10]),
+        ("long_format.csv --long specimen,analyte,level", 4, [20]),
+        ("duplicate_symbols.csv --transpose --duplicates highest --most-variable 3", 3, [12]),
+        ("geo_series_matrix.txt --no-transpose", 12, [20]),
+        ("atlas_expression_matrix.csv --variables atlas_rows_metadata.csv", 5, [12]),
+        ("atlas_expression_matrix.csv --annotation atlas_rows_metadata.csv --variables Gq2,Gq1", 2, [12]),
+    ],
+)
+def test_layouts(monkeypatch, line, variables, sizes):
+    monkeypatch.chdir(CASES)
+    data = read(CASES, line)
+    assert (len(data.variables), data.n.tolist()) == (variables, sizes)
 
 
 @pytest.mark.parametrize(

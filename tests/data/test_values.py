@@ -125,6 +125,11 @@ def test_the_most_variable_are_chosen_after_the_logarithm(transform):
     assert sparse.tolist() == most_variable(x, 7, transform, []).tolist()
 
 
+def test_variables_that_are_mostly_missing_are_chosen_last():
+    frame = (noise(12, 4) * [1, 5, 9, 99]).assign(v3=[-99, 99, *[np.nan] * 10])
+    assert prepare(frame, most_variable=2).variables == ("v1", "v2")
+
+
 def test_more_genes_than_the_limit_go_from_a_file_to_a_few(write):
     matrix = genes(20_500, 6)
     kept = matrix.var(axis=1).nlargest(10).index

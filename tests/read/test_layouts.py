@@ -143,5 +143,6 @@ def test_ordinary_tables_get_no_hint():
     visits = noise(24, 2).assign(person=np.repeat(list("abcdefgh"), 3), visit=["pre", "mid", "post"] * 8)
     prices = (100 + noise(40, 6).cumsum() / 9).add(np.arange(40), axis=0)
     prices.index = pd.date_range("2031-01-06", periods=40).astype(str)
-    for frame in (visits, prices, MATRIX.T, noise(30, 40).rename(index="s{}".format)):
+    food = noise(12, 3).assign(protein=np.arange(12) ** 2).iloc[:, ::-1]
+    for frame in (food, visits, prices, MATRIX.T, noise(30, 40).rename(index="s{}".format)):
         assert not any("long" in text or "transpose" in text for text in prepare(frame).notes)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from jggm._errors import InputError
 from jggm._read.header import plain_table
 from jggm._read.matrix import Matrix
 from jggm._read.table import Record, Table, clean, text_column
@@ -47,12 +46,17 @@ def fields(line: str) -> list[str]:
 def read_table(lines: Iterator[tuple[int, str]], name: str, decimal: str | None) -> Table | None:
     """The lines up to the one that ends a table. None if it has no rows."""
 
+    notes: list[str] = []
+
     def records() -> Iterator[Record]:
         for number, line in lines:
             if line.startswith(("!", '"!')) and "_table_end" in line.lower():
                 return
             if line.strip() and not line.startswith("#"):
                 yield number, fields(line)
-        raise InputError(f"{name} is cut short: its table has no end. Download it again.")
+        notes.append(f"{name} lacks the line that ends its table, and may have been cut short.")
 
-    return plain_table(records(), name, decimal)
+    table = plain_table(records(), name, decimal)
+    if table is not None:
+        table.notes += notes
+    return table

@@ -1,14 +1,17 @@
 """GEO series matrix files: lines that describe the samples, then one row a probe."""
 
-import re
+from itertools import takewhile
 
 from jggm._read.delimited import Text
 from jggm._read.formats.geo import as_matrix, attributes, fields, read_table
 from jggm._read.matrix import Matrix
 
+BEGIN = "!series_matrix_table_begin"
+
 
 def recognise(text: Text) -> bool:
-    return re.match(r'(?i)"?!(series|sample)_\w+"?(\t|$)', text.opening) is not None
+    remarks = takewhile(lambda line: line.startswith(("!", '"!')) or not line.strip(), text.lines())
+    return any(fields(line)[0].lower() == BEGIN for line in remarks)
 
 
 def read(text: Text, decimal: str | None) -> Matrix:
@@ -16,7 +19,7 @@ def read(text: Text, decimal: str | None) -> Matrix:
     described: list[tuple[str, list[str]]] = []
     for _, line in lines:
         key, *values = fields(line)
-        if key.lower() == "!series_matrix_table_begin":
+        if key.lower() == BEGIN:
             break
         if key.startswith("!Sample_"):
             described.append((key.removeprefix("!Sample_"), values))

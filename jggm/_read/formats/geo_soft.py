@@ -76,5 +76,8 @@ def _side_by_side(tables: dict[str, Table], file: str) -> Table:
         rows = np.full(len(probes), -1)
         rows[places[name]] = np.arange(len(table.rows))
         columns.append(table.column("VALUE").take(pa.array(rows, mask=rows < 0)).fill_null(""))
+    notes = [note for table in tables.values() for note in table.notes]
     decimal = next(iter(tables.values())).decimal
-    return Table(["ID_REF", *tables], [text_column(probes), *columns], probes, "probe", decimal=decimal)
+    return Table(
+        ["ID_REF", *tables], [text_column(probes), *columns], probes, "probe", decimal=decimal, notes=notes
+    )

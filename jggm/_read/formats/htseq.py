@@ -16,7 +16,7 @@ SUMMARY = (
     r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
-HEADING = re.compile(r"(?i)|(gene|ensembl|feature)?[ _.]?(id|name|symbol)?s?")
+HEADING = re.compile(r"(?i)|id|\D*(gene|ensembl|feature|name|symbol|[ _.]id)\D*")
 KIND = "counts from HTSeq or STAR"
 
 
