@@ -121,7 +121,7 @@ def test_one_name_in_two_cells_is_two_samples():
 
 def test_repeated_measurements_are_combined():
     long = pd.concat([LONG, LONG[:1].assign(x=LONG.x[0] + 2)])
-    expected = MATRIX.T
+    expected = MATRIX.T.copy()
     expected.iloc[0, 0] += 1
     assert_values(prepare(long, long=["id", "what", "x"], duplicates="mean"), expected)
 
