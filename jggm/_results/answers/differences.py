@@ -116,7 +116,7 @@ def _groups(
         raise InputError("That leaves fewer than two groups with data. Compare at least two.")
     if len(empty := np.setdiff1d(asked, usable)):
         names = listing([str(label) for label in labels[empty]], 5)
-        warn_of_data(f"Left out of the comparison, with too few samples ({len(empty)}): {names}.")
+        warn_of_data(f"Groups with too few samples are left out of the comparison ({len(empty)}: {names}).")
     return labels[usable], [terms[group] for group in usable]
 
 

@@ -65,6 +65,7 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
         "n": record.dataset.n.tolist(),
         "layout": _layout(selection, cuts[0]),
         "rule": str(rule),
+        "cutShort": count < len(wanted),
         "strengths": strengths,
         "startStrength": strengths.index(rule.min_strength or 0),
         "startPercent": round(100 * (DEFAULT_FDR if rule.fdr is None else float(rule.fdr))),
@@ -138,9 +139,10 @@ def _arrays(
 
 
 def _layout(selection: Selection, likely: Cut) -> list[list[float]]:
-    """That of `plot_networks`, unless nothing is selected."""
+    """That of `plot_networks`, unless nothing is selected, or far more than can be shown."""
     record = selection.record
-    cell, pair = np.divmod(selection.entries if len(selection.entries) else likely.entries, record.pairs)
+    entries = selection.entries if len(selection.entries) else likely.entries
+    cell, pair = np.divmod(entries[:MOST_ENTRIES], record.pairs)
     value = record.samples.partial_corr[cell, pair]
     return list(positions(record.dataset.variables, None, record.ends(pair), value).round(4).tolist())
 

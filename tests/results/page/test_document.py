@@ -96,3 +96,4 @@ def test_pairs_are_dropped_until_the_data_fit(monkeypatch):
     page = fit.to_html()
     assert len(re.search('"packed":"(.*?)"', page)[1]) <= 5000 * 4 / 3 + 4
     assert "To keep the file small" in text_of(page, "left-out")
+    assert "Only the most probable edges" in text_of(page, "explore")
