@@ -3,8 +3,8 @@
 import argparse
 from importlib import import_module
 
-WITH_PEERS = ("accuracy", "real_data", "peers", "paper")
-JGGM_ONLY = ("speed", "scale", "warmup", "changes", "sensitivity", "consistency")
+WITH_PEERS = ("accuracy", "known_graphs", "real_data", "peers", "paper")
+JGGM_ONLY = ("speed", "scale", "warmup", "changes", "error_rates", "answers", "sensitivity", "consistency")
 
 
 def main() -> None:

@@ -14,15 +14,15 @@ from jggm._data.collinear import check_collinear, rounded_combinations
 from jggm._data.composition import are_counts, are_shares, response_to_total
 from jggm._data.covariates import Covariates
 from jggm._data.dataset import Check, Dataset, Rows
-from jggm._data.factors.lost import lost_by_group, lost_rows
+from jggm._data.factors.lost import lost_by_group, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remaining_factors, remove_factors
 from jggm._data.grid import Grid
-from jggm._data.identifiers import IDENTIFIER
 from jggm._data.options import refuse
 from jggm._data.review import review
 from jggm._data.rows.control import destroy_edges
 from jggm._data.rows.links import Links, read_links
 from jggm._data.rows.stack import OWN_SCALE, Stack
+from jggm._data.rows.suspects import spare_columns
 from jggm._data.rows.treat import treat
 from jggm._data.rows.weights import Weights
 from jggm._data.transforms import apply_transform
@@ -33,7 +33,6 @@ from jggm._read.table import Table
 _RESTORED = "The variance that is gone was restored under the model, since its lack would give false edges."
 # Fewer rows than this cannot spare a degree of freedom for a trend.
 _TREND_ROWS = 8
-_MOST_COLUMNS = 12
 
 
 class Observations(NamedTuple):
@@ -65,8 +64,9 @@ def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
     lost, lost_df = _examine(cells, names, grid, notes, treatment, response)
     if treatment.transform is None and not any(along.size for along in lost):
         notes += rounded_combinations(cells, names, raw)
-    treated = treat(stack, links, lost, _untied(raw, stack), treatment)
-    found = check_rows(treated, links, table, _spare_columns(observed, treatment), treatment)
+    treated = treat(stack, links, lost, lost_df, _untied(raw, stack), treatment)
+    roles = [*(axis.name for axis in (grid.space, grid.time) if axis), *treatment.columns]
+    found = check_rows(treated, links, table, spare_columns(table, names, roles), treatment)
     if treatment.transform in ("log", "log1p", "rank") and are_counts(raw) and np.nanmax(raw) > 100:
         found.append(checks.totals(raw, stack.cell))
 
@@ -80,7 +80,7 @@ def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
             f"Weighed down {count(len(outliers), 'outlying row')}, to at most "
             f"{rows.weight[rows.outlier].max():.2g} of the usual weight: {table.where_all(outliers)}."
         )
-    data = _finish(treated.removal, lost_df, names, grid, notes, found)
+    data = _finish(treated.removal, names, grid, notes, found)
     return replace(data, rows=rows, **treated.tempering())
 
 
@@ -96,9 +96,9 @@ def reduce_matrices(
     )
     notes, even = list(notes), np.ones(len(cells))
     lost, lost_df = _examine(cells, names, grid, notes, treatment, None)
-    removal = remove_factors(cells, lost, treatment.hidden, even)
+    removal = remove_factors(with_fewer(cells, lost_df), lost, treatment.hidden, even)
     found = [checks.factors(*remaining_factors(removal.cells, even), treatment.hidden)]
-    return _finish(removal, lost_df, names, grid, notes, found)
+    return _finish(removal, names, grid, notes, found)
 
 
 def _stack(observed: Observations, links: Links, center: bool) -> Stack:
@@ -151,19 +151,14 @@ def _examine(
 
 def _finish(
     removal: Removal,
-    lost_df: Sequence[int],
     names: Sequence[str],
     grid: Grid,
     notes: Sequence[str],
     found: Sequence[Check],
 ) -> Dataset:
-    cells = [
-        cell._replace(df=cell.df - min(k, cell.df // 2))
-        for cell, k in zip(removal.cells, lost_df, strict=True)
-    ]
     found = tuple(check._replace(note=printable(check.note)) for check in found)
     return replace(
-        assemble(cells, names, grid.space, grid.time),
+        assemble(removal.cells, names, grid.space, grid.time),
         notes=(*map(printable, notes), *(check.note for check in found if check.note)),
         loadings=removal.loadings if removal.loadings.size else None,
         checks=found,
@@ -181,15 +176,6 @@ def _untied(raw: Float[np.ndarray, "row node"], stack: Stack) -> Bool[np.ndarray
     return np.array(
         [untied(raw[rows]) if rows.stop - rows.start >= OWN_SCALE else overall for rows in stack.slices]
     )
-
-
-def _spare_columns(observed: Observations, treatment: Treatment) -> list[str]:
-    """The columns that might name subjects or times: those without a role, and identifiers taken as nodes."""
-    grid = observed.grid
-    taken = {*(axis.name for axis in (grid.space, grid.time) if axis), *treatment.columns, ""}
-    taken |= {name for name in observed.names if not IDENTIFIER.fullmatch(name)}
-    spare = [name for name in observed.table.places if name not in taken]
-    return sorted(spare, key=lambda name: not IDENTIFIER.fullmatch(name))[:_MOST_COLUMNS]
 
 
 def _labels(table: Table, rows: Int[np.ndarray, " sample"]) -> np.ndarray:

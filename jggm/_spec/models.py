@@ -18,8 +18,10 @@ from jggm._core.stats import GramStats
 from jggm._errors import InputError
 from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
 
-# On a grid, a slab that avoids zero keeps edges from spreading to the cells that lack them. One graph has
-# no such risk, and a broader slab lets its intervals cover edges of very different strengths.
+# A slab that avoids zero keeps edges from spreading to cells that lack them, and negligible values from
+# passing for edges. One graph with many samples a variable runs neither risk, and there a broader slab lets
+# the intervals cover edges of very different strengths.
+BROAD_SAMPLES = 5
 NARROW_SLAB, BROAD_SLAB = Shape(0.95, 4.0, 0.03), Shape(0.95, 2.5, 0.3)
 
 
@@ -70,9 +72,10 @@ class PartialCorrelation:
                     else "space, time and a shared_slab that is not 0"
                 )
                 raise InputError(f"{name} has no effect without {needs}. Leave it out.")
-        broad = regions * periods == 1 and self.slab is None and defaults > 1
-        shape = Shape._make(map(jnp.asarray, BROAD_SLAB if broad else NARROW_SLAB))
         data = lay_out(stats, stats.scale, schedule)
+        broad = regions * periods == 1 and self.slab is None and defaults > 1
+        ample = broad & (data.df[0, 0] >= BROAD_SAMPLES * data.active.sum())
+        shape = Shape._make(jnp.where(ample, jnp.array(BROAD_SLAB), jnp.array(NARROW_SLAB)))
         chance = stats.chance
         if chance is not None:
             chance = jnp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")

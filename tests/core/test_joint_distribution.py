@@ -92,7 +92,8 @@ def chain_means(posterior, columns, variance, **changes):
     model = replace(posterior.model, data=data, **changes)
 
     def regression(state):
-        coef = to_matrix(model.schedule, model.regression(state))
+        whole = state if state.chance is None else state._replace(coef=state.coef + state.chance[:, None])
+        coef = to_matrix(model.schedule, model.regression(whole))
         return coef[CELLS, RESPONSE, :NODES], state.precision[CELLS, RESPONSE]
 
     def step(state, key):
@@ -149,13 +150,17 @@ def test_neighborhood_keeps_the_joint_distribution(sampler):
     compare(found, rng, hypers, edge, rng.normal(0, sd), precision, columns, 1)
 
 
-def test_partial_correlation_keeps_the_joint_distribution():
+@pytest.mark.parametrize("chance", [None, np.linspace(0.2, 0.6, 6)], ids=["independent", "same subjects"])
+def test_partial_correlation_keeps_the_joint_distribution(chance):
     columns = design(1.0)
-    found = chain_means(bound(MODEL), columns, 2)
+    found = chain_means(bound(MODEL), columns, 2, chance=chance)
 
     rng = np.random.default_rng(1)
     hypers, edge = draw_graphs(rng, DRAWS, len(FIRST))
     scales, values = draw_values(rng, DRAWS, len(FIRST))
     precision = diagonal_prior().rvs((DRAWS, 4), random_state=rng)
-    coef = (edge * values)[:, CELLS[:, None], PAIR[RESPONSE]] * OTHER / precision[..., None]
+    values *= edge
+    if chance is not None:
+        values += rng.normal(size=(DRAWS, 1, len(FIRST))) * np.sqrt(chance[FIRST] * chance[SECOND])
+    coef = values[:, CELLS[:, None], PAIR[RESPONSE]] * OTHER / precision[..., None]
     compare(found, rng, hypers | scales, edge, coef, precision, columns, 2)

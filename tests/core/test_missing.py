@@ -57,6 +57,23 @@ def test_gaps_do_not_weaken_a_strong_edge(model):
     assert fit.edge_prob.sel(node="c").max() < 0.5
 
 
+def test_gaps_in_tempered_rows_are_filled_on_the_rows_own_scale():
+    """Ten copies of each row are worth one. Noise on the wrong scale would hide the edge."""
+    rng = np.random.default_rng(0)
+    values = rng.multivariate_normal([5, 0, -2], [[1, 0.8, 0], [0.8, 1, 0], [0, 0, 1]], 100).repeat(10, 0)
+    table = pd.DataFrame(
+        np.where(rng.random(values.shape) < [0.25, 0.25, 0], np.nan, values), columns=list("abc")
+    )
+    options = {"model": jggm.PartialCorrelation(1.0), "prior": jggm.Bernoulli(0.2), "robust": False}
+    fit = quiet_fit(
+        table.assign(who=table.index // 10), subject="who", chains=2, warmup=200, draws=500, **options
+    )
+    edge = {"node": "a", "neighbor": "b"}
+    assert float(fit.partial_corr.sel(edge)) == pytest.approx(table.a.corr(table.b), abs=0.06)
+    assert float(fit.partial_corr_sd.sel(edge)) > 0.03
+    assert np.linalg.norm(fit._record.dataset.root[0, :, 2]) == pytest.approx(table.c.std() * 999**0.5)
+
+
 def test_air_quality_with_gaps_runs(data_dir):
     table = pd.read_csv(data_dir / "beijing_air_daily.csv.gz")
     assert table.isna().any(axis=None)

@@ -14,7 +14,7 @@ from jaxtyping import Float
 from jggm._data.cells import Cell
 from jggm._data.factors.sparse import sparse_precision
 
-_ROUNDS, _GRAPH_ROUNDS = 30, 4
+_ROUNDS, _SETTLED = 40, 0.03
 # The edges' part in the completion falls as 1/p, and the cost of estimating them grows as p³.
 _MOST_GRAPH_NODES = 400
 
@@ -58,21 +58,28 @@ def fit_factors(
     lost: Float[np.ndarray, "node lost"],
     hidden: int,
 ) -> Factors:
-    """Factor analysis first, and then a few rounds with a sparse Θ. `x` is in standard units."""
-    nodes, filled = x.shape[1], np.nan_to_num(x)
+    """Factor analysis first, and then rounds with a sparse Θ. `x` is in standard units."""
+    nodes, gaps = x.shape[1], np.isnan(x).any(axis=1)
+    if len(x) - gaps.sum() > nodes:
+        x = np.vstack([np.linalg.qr(x[~gaps], mode="r"), x[gaps]])
+    filled = np.nan_to_num(x)
     # Gaps hold less than their share of the sum of squares.
     share = np.maximum(1 - np.isnan(x).sum(axis=0) / df, 0.05)
     precision = np.ones(nodes)
-    for step in range(_ROUNDS + _GRAPH_ROUNDS * (nodes <= _MOST_GRAPH_NODES) + 1):
-        factors = _given(filled, df, precision, lost, hidden)
-        fitted = factors.fitted(x)
-        residual, filled = np.nan_to_num(x - fitted), np.where(np.isnan(x), fitted, x)
-        completed = np.vstack([residual / np.sqrt(share), factors.uncertainty(df)])
-        if step < _ROUNDS:
-            # A floor keeps a factor from becoming a copy of one variable.
-            precision = 1 / np.maximum((completed**2).sum(axis=0) / df, 0.005)
-        elif nodes <= _MOST_GRAPH_NODES:
-            precision = sparse_precision(completed * np.sqrt(power), df * power)
+    for sparse in (False, True) if nodes <= _MOST_GRAPH_NODES else (False,):
+        before = np.full(x.shape, np.inf)
+        for _ in range(_ROUNDS):
+            factors = _given(filled, df, precision, lost, hidden)
+            fitted = factors.fitted(x)
+            residual, filled = np.nan_to_num(x - fitted), np.where(np.isnan(x), fitted, x)
+            # Settled once the residuals move by much less than their correlations' standard error
+            if ((residual - before) ** 2).sum() < _SETTLED**2 * (residual**2).sum() / df:
+                break
+            before, completed = residual, np.vstack([residual / np.sqrt(share), factors.uncertainty(df)])
+            if sparse:
+                precision = sparse_precision(completed * np.sqrt(power), df * power)
+            else:  # A floor keeps a factor from becoming a copy of one variable.
+                precision = 1 / np.maximum((completed**2).sum(axis=0) / df, 0.005)
     return factors
 
 

@@ -11,12 +11,12 @@ _DOMINANT = 1.3
 _RESPONSES = 100
 
 
-def count_factors(root: Float[np.ndarray, "row node"], df: float) -> tuple[int, float]:
+def count_factors(root: Float[np.ndarray, "row node"], df: float, groups: int) -> tuple[int, float]:
     """The number of factors, and their share of the variance.
 
     A large eigenvalue is not enough, since a hub or a chain of strong edges gives one too. Each variable
     is predicted from the leading components of the others and a few single variables, and a factor counts
-    if that is cheaper than doing with single variables alone.
+    if that is cheaper than doing with single variables alone. It costs more if it is sought in many `groups`.
     """
     root = root[:, root.any(axis=0)]
     unit, nodes = root / np.linalg.norm(root, axis=0), root.shape[1]
@@ -33,10 +33,12 @@ def count_factors(root: Float[np.ndarray, "row node"], df: float) -> tuple[int, 
     loadings = (vectors.T @ unit[:, responses])[..., None]
     others = (vectors * values).T[: len(k), None] - loadings[: len(k)] * unit[:, responses].T
 
+    price = max(np.log(df), 5) + (30 + 8 * np.log(groups)) / nodes
+
     def cost(factors: int) -> float:
         found = select(unit, df, responses, others[:factors])
         edges = (found.predictors >= 0).sum(axis=1).mean()
-        return df * np.log(found.left).mean() + edges * edge_cost(nodes) + factors * max(np.log(df), 5)
+        return df * np.log(found.left).mean() + edges * edge_cost(nodes) + factors * price
 
     best = int(np.argmin([cost(factors) for factors in range(k[dominant][-1] + 2)]))
     return best, float(values[:best].sum() / nodes)

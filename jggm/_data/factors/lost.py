@@ -76,3 +76,7 @@ def lost_rows(cell: Cell) -> int:
     values = np.maximum(np.linalg.eigvalsh(unit @ unit.T)[-cell.df :], 1e-9)
     gaps = np.flatnonzero((values[1:] > 10 * _GAP * values[:-1])[: cell.df // 2])
     return int(gaps[-1]) + 1 if len(gaps) else 0
+
+
+def with_fewer(cells: Sequence[Cell], lost_df: Sequence[int]) -> list[Cell]:
+    return [cell._replace(df=cell.df - lost) for cell, lost in zip(cells, lost_df, strict=True)]

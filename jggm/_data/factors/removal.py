@@ -83,7 +83,7 @@ def remove_factors(
     ]
     directions = [np.linalg.qr(along[:, along.any(axis=0)])[0] for along in directions]
     counts = [
-        _count(group, along) if hidden == "auto" else hidden
+        _count(group, along, len(groups)) if hidden == "auto" else hidden
         for group, along in zip(groups, directions, strict=True)
     ]
     # A cause that most cells show is likely to act in the rest too, if more weakly.
@@ -114,18 +114,20 @@ def remove_factors(
     return Removal(done, table, found)
 
 
-def _count(group: Group, lost: Float[np.ndarray, "used lost"]) -> int:
+def _count(group: Group, lost: Float[np.ndarray, "used lost"], groups: int) -> int:
     x = np.nan_to_num(group.x)
     if lost.shape[1]:
         factors = fit_factors(group.x, group.df, group.power, lost, 0)
         x = np.vstack([np.nan_to_num(factors.residual(group.x)), factors.uncertainty(group.df)])
-    return count_factors(x, group.df * group.power)[0]
+    return count_factors(x, group.df * group.power, groups)[0]
 
 
 def remaining_factors(cells: Sequence[Cell], power: Float[np.ndarray, " cell"]) -> tuple[int, float]:
     """The most factors that any group shows, and their share of its variance."""
-    groups = (_group(cells, members, power) for members in group_cells(cells))
-    return max((count_factors(np.nan_to_num(g.x), g.df * g.power) for g in groups), default=(0, 0.0))
+    members = group_cells(cells)
+    groups = (_group(cells, each, power) for each in members)
+    counts = (count_factors(np.nan_to_num(g.x), g.df * g.power, len(members)) for g in groups)
+    return max(counts, default=(0, 0.0))
 
 
 def _widen(factors: Factors, nodes: Bool[np.ndarray, " node"]) -> Factors:

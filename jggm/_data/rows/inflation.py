@@ -151,8 +151,12 @@ def _overlaps(
     return np.maximum(overlap - np.diag(repeats**2 * stack.df), 0), repeats
 
 
-def of_series(x: Float[np.ndarray, "row node"], series: Series) -> tuple[float, float, float]:
-    """Bartlett's factor for centred series, their lag-one correlation, and that in standard errors."""
+def of_series(x: Float[np.ndarray, "row node"], series: Series, means: int) -> tuple[float, float, float]:
+    """Bartlett's factor, the lag-one correlation, and that in standard errors.
+
+    Args:
+        means: How many were subtracted, each of which makes its rows correlate negatively.
+    """
     present, noise = x != 0, shared_noise(x)
     squares = ratio((x**2).sum(axis=0), present.sum(axis=0))
     times, found = 1.0, (0.0, 0.0)
@@ -160,8 +164,7 @@ def of_series(x: Float[np.ndarray, "row node"], series: Series) -> tuple[float, 
         later = (series.rank[lag:] >= lag)[:, None]
         pairs = (later & present[lag:] & present[:-lag]).sum(axis=0)
         each = ratio(np.einsum("rj,rj->j", x[lag:] * later, x[:-lag]), pairs * squares)
-        # Centring a short series makes its rows correlate negatively.
-        each = (each + series.first.sum() / len(x)) * (pairs > 0)
+        each = (each + means / max(len(x) - means, 1)) * (pairs > 0)
         # One variable alone, such as the one that the table is sorted by, makes no false edge.
         nodes = np.count_nonzero(pairs)
         product = float(ratio(each.sum() ** 2 - each @ each, np.array(nodes * (nodes - 1))))

@@ -8,17 +8,21 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from jggm._data.identifiers import IDENTIFIER
 from jggm._data.rows import inflation
 from jggm._data.rows.links import Series, read_times
 from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import Stack
 from jggm._errors import InputError
 from jggm._read.labels import levels
-from jggm._read.table import Table
+from jggm._read.numbers import holds_numbers, is_text, parse
+from jggm._read.table import Table, take
 
 # Dependence is reported if it counts the evidence this many times, and is this many standard errors strong.
 NOTABLE, CERTAIN = 1.15, 4.5
 _FEWEST_SUBJECTS = 4
+_FEWEST_NUMBERS = 12
+_MOST_COLUMNS = 20
 _MOST_MATCHED = 1500
 # Dates are slow to parse, and a long series nearly always stands in order.
 _MOST_SORTED = 20_000
@@ -36,6 +40,33 @@ class Suspect(NamedTuple):
     @property
     def found(self) -> bool:
         return self.factor > NOTABLE and self.certainty > CERTAIN
+
+
+def spare_columns(table: Table, variables: Sequence[str], roles: Sequence[str]) -> list[str]:
+    """The columns that might name subjects or times.
+
+    A measurement that was left out does not: rows that are alike in it are alike in whatever goes with it.
+    """
+    taken = {*roles, "", *(name for name in variables if not IDENTIFIER.fullmatch(name))}
+    spare = [name for name, places in table.places.items() if name not in taken and len(places) == 1]
+    spare.sort(key=lambda name: not IDENTIFIER.fullmatch(name))
+
+    def is_label(name: str) -> bool:
+        column = take(table.column(name), np.arange(min(len(table.rows), _MOST_SORTED)))
+        if IDENTIFIER.fullmatch(name) or not (is_text(column) or column.dtype.kind in "iuf"):
+            return True
+        if not holds_numbers(column, parsed := parse(column, table.decimal)):
+            return True
+        # Numbers that label or order rows come in even steps, and each about as often as the next.
+        values, counts = np.unique(parsed.values[np.isfinite(parsed.values)], return_counts=True)
+        if len(values) < _FEWEST_NUMBERS:
+            return False
+        steps = np.diff(values)
+        return (
+            np.mean(np.isclose(steps, steps.min())) > 0.6 and np.quantile(counts, 0.1) > 0.4 * counts.mean()
+        )
+
+    return [name for name in spare[:_MOST_COLUMNS] if is_label(name)]
 
 
 def _strongest(suspects: Sequence[Suspect]) -> Suspect:
@@ -96,7 +127,8 @@ def find_series(
 
     def tried(name: str | None, time: np.ndarray) -> Suspect:
         order = np.lexsort((time, strand))
-        return Suspect(*inflation.of_series(x[order], Series.as_they_stand(strand[order])), name)
+        series = Series.as_they_stand(strand[order])
+        return Suspect(*inflation.of_series(x[order], series, series.first.sum()), name)
 
     suspects = []
     for name, label in _labels(table, columns if len(rows) <= _MOST_SORTED else (), rows):

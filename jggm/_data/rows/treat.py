@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jggm._data.factors.lost import with_fewer
 from jggm._data.factors.removal import OWN_FACTORS, Removal, remove_factors
 from jggm._data.rows import inflation
 from jggm._data.rows.links import Links
@@ -51,6 +52,7 @@ def treat(
     stack: Stack,
     links: Links,
     lost: Sequence[Float[np.ndarray, "node lost"]],
+    lost_df: Sequence[int],
     untied: Bool[np.ndarray, "cell node"],
     treatment: Treatment,
 ) -> Treated:
@@ -61,7 +63,9 @@ def treat(
         weights = weigh(rows, untied)
         rows = rows.weighted(weights.weight) if treatment.robust else rows
         clustered = _clustered(rows, links)
-        removal = remove_factors(rows.cells, lost, treatment.hidden, power_for_factors(rows, clustered))
+        removal = remove_factors(
+            with_fewer(rows.cells, lost_df), lost, treatment.hidden, power_for_factors(rows, clustered)
+        )
         if not last:
             model = _without_factors(stack, removal).values
     if removal.found:
@@ -69,8 +73,8 @@ def treat(
         clustered = _clustered(rows, links)
     serial = 1.0
     if links.series is not None:
-        given = rows.standard, links.series
-        serial = max(inflation.of_series(*given)[0], inflation.of_neighbours(*given))
+        steady = inflation.of_series(rows.standard, links.series, np.count_nonzero(rows.sizes))[0]
+        serial = max(steady, inflation.of_neighbours(rows.standard, links.series))
     return Treated(removal, rows, weights, clustered, serial)
 
 

@@ -16,6 +16,10 @@ from jggm._data.rows.stack import OWN_SCALE, Stack
 _NU = np.geomspace(3, 256, 21)
 # Rows stay as they are unless heavy tails raise the log likelihood by this much.
 _TELLING = 6.0
+# Cells with different graphs look this heavy-tailed when pooled, which widens scores by only 3%.
+_NEARLY_NORMAL = 64
+# The weight below which a row can be an outlier
+_LIGHT = 0.5
 _FEWEST_ROWS = 12
 _ROUNDS, _SETTLED = 30, 0.02
 _MOST_FITTED = 20_000
@@ -35,15 +39,14 @@ class Weights(NamedTuple):
 
 def weigh(stack: Stack, usable: Bool[np.ndarray, "cell node"]) -> Weights:
     """Only the `usable` variables of a cell count toward its rows' distances."""
-    values = np.where(usable[stack.cell], stack.values, np.nan)
-    known = ~np.isnan(values)
+    known = usable[stack.cell] & ~np.isnan(stack.values)
     measured = known.any(axis=1) & (stack.leverage < 1 - 1e-9)
     # A cell has a covariance of its own if it can afford one. The others share theirs.
-    alone = stack.df >= max(30, 2 * values.shape[1])
+    alone = stack.df >= max(30, 2 * known.shape[1])
     group = np.where(alone[stack.cell], stack.cell, -1)
     groups = [np.flatnonzero(measured & (group == g)) for g in np.unique(group)]
     groups = [rows for rows in groups if len(rows) >= _FEWEST_ROWS]
-    found = Weights.even(len(values))
+    found = Weights.even(len(known))
     if not groups:
         return found
     rows = np.concatenate(groups)
@@ -52,44 +55,27 @@ def weigh(stack: Stack, usable: Bool[np.ndarray, "cell node"]) -> Weights:
     def relative(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
         return x / ratio(np.bincount(peers, weight * x), np.bincount(peers, weight))[peers]
 
-    weight, even = np.ones(len(values)), np.ones(len(rows))
+    weight, even = np.ones(len(known)), np.ones(len(rows))
     for step in range(_ROUNDS):
-        residual, leverage = _regress(stack, values, weight)
-        residual /= stack.units(residual * np.sqrt(weight)[:, None])
+        weighted = stack.weighted(weight)
+        residual, leverage = np.where(known, np.nan_to_num(weighted.values), np.nan), weighted.leverage
         spread = np.sqrt(np.maximum(1 - leverage, 1e-9))
-        scaled = residual * (np.sqrt(weight) / spread)[:, None]
+        scaled = residual / stack.units(residual) / spread[:, None]
         size, dimensions = np.hstack([_distances(scaled[each]) for each in groups])
         # From a weighted row about its cell's mean, to the plain row about the mean of the others
         size /= (weight * spread**2 + leverage)[rows]
         size = np.maximum(relative(size + 1e-12, weight[rows]), 1e-6)
         nu, scale, gain = _tails(size, dimensions)
-        if step == 0 and gain < _TELLING:
-            return found
         new = relative((nu + dimensions) / (nu + dimensions * size / scale), even)
+        if step == 0 and (gain < _TELLING or (nu > _NEARLY_NORMAL and new.min() > _LIGHT)):
+            return found
         change, weight[rows] = np.abs(np.log(new / weight[rows])).max(), new
         if change < _SETTLED:
             break
     # Further out than any of this many normal rows would be, and weighed down for it
     far = size / np.median(size) > chdtri(dimensions, 0.01 / len(rows)) / chdtri(dimensions, 0.5)
-    found.outlier[rows] = far & (weight[rows] < 0.5)
+    found.outlier[rows] = far & (weight[rows] < _LIGHT)
     return Weights(weight, found.outlier, nu)
-
-
-def _regress(
-    stack: Stack, values: Float[np.ndarray, "row node"], weight: Float[np.ndarray, " row"]
-) -> tuple[Float[np.ndarray, "row node"], Float[np.ndarray, " row"]]:
-    """The residuals and leverages of a weighted regression on each cell's design."""
-    residual, leverage = values.copy(), np.zeros(len(values))
-    for rows, basis in zip(stack.slices, stack.bases, strict=True):
-        root = np.sqrt(weight[rows, None])
-        q = np.linalg.qr(root * basis)[0]
-        gaps, part = np.isnan(values[rows]), np.nan_to_num(values[rows]) * root
-        fitted = q @ (q.T @ part)
-        for _ in range(8 if gaps.any() else 0):
-            fitted = q @ (q.T @ np.where(gaps, fitted, part))
-        residual[rows] -= fitted / root
-        leverage[rows] = (q**2).sum(axis=1)
-    return residual, leverage
 
 
 def _distances(values: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "2 row"]:

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from benchmarks.designs import OTHER_DESIGNS, groups
+from jggm._data.prepare import prepare
+from jggm._errors import InputError
+from tests.data.rows.helpers import assert_calibrated, dispersion, failed, frame
+
+
+def confounded(rows, nodes=40, seed=0):
+    rng = np.random.default_rng(seed)
+    loadings = rng.normal(size=(2, nodes)) * [[0.9], [0.5]]
+    return rng.normal(size=(rows, nodes)) + rng.normal(size=(rows, 2)) @ loadings, loadings
+
+
+@pytest.mark.parametrize("hidden", [2, "auto"])
+@pytest.mark.parametrize(("rows", "missing"), [(400, 0), (400, 0.1), (5, 0.02)])
+def test_factors_are_noticed_and_taken_out(rows, missing, hidden):
+    x, truth = confounded(400)
+    x[np.random.default_rng(1).random(x.shape) < missing] = np.nan
+    table = frame(10 * x, g=np.arange(400) // rows)
+    plain = prepare(table, space="g")
+    assert dispersion(plain) > 10
+    assert failed(plain)["no dominant factors"].value == 2
+    loadings = assert_calibrated(table, 0.65, space="g", hidden=hidden).loadings[0] / 10
+    assert loadings.shape == (2, 40)
+    assert np.abs(loadings.T @ loadings - truth.T @ truth).mean() < 0.1
+
+
+def test_the_edges_under_the_factors_keep_their_strength():
+    rng = np.random.default_rng(0)
+    precision = np.eye(24) - 0.35 * (np.eye(24, k=1) + np.eye(24, k=-1))
+    x = rng.multivariate_normal(np.zeros(24), np.linalg.inv(precision), 5000)
+    x += rng.normal(size=(5000, 2)) @ rng.normal(size=(2, 24))
+    for data in (prepare(x, hidden=2), prepare(np.cov(x.T), n=5000, hidden=2)):
+        found = np.linalg.inv(data.root[0].T @ data.root[0] / data.df[0])
+        np.testing.assert_allclose(found, precision, atol=0.08)
+
+
+@pytest.mark.parametrize("design", ["hub", "chain", "strong", "small_n", "brain"])
+def test_a_sparse_graph_is_no_factor_however_large_its_eigenvalues(design):
+    sim = OTHER_DESIGNS[design](0)
+    data = prepare(sim.table, **groups(sim), hidden="auto")
+    assert data.loadings is None
+    assert data.notes == ()
+
+
+def test_too_few_factors_get_a_note_and_too_many_an_error():
+    x = confounded(300)[0]
+    assert failed(prepare(x, hidden=1))["no dominant factors"].remedy == "hidden=2"
+    with pytest.raises(InputError, match="at most hidden=2"):
+        prepare(x[:, :6], hidden=3)
+    assert prepare(x[:, :6], hidden=2).loadings.shape == (1, 2, 6)

@@ -1,0 +1,117 @@
+"""Whole fits of rows that are not independent normals. They share a few compiled programs."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jggm
+from benchmarks import scores
+from benchmarks.departures import DEPARTURES
+from benchmarks.studies import STUDIES
+from tests.core.problems import quiet_fit
+
+SHORT = {"chains": 1, "warmup": 150, "draws": 300}
+# Average precision, with room for the standard error of four data sets, 0.015
+PRECISION = {
+    "normal": 0.87,
+    "heavy": 0.86,
+    "bad": 0.86,
+    "series": 0.86,
+    "subjects": 0.83,
+    "hidden": 0.83,
+    "all": 0.7,
+}
+
+
+@pytest.mark.parametrize("name", DEPARTURES)
+def test_the_false_discovery_rate_holds(name):
+    design, found = DEPARTURES[name], []
+    for sim in map(design.simulate, range(500, 504)):
+        fit = quiet_fit(sim.table, **design.options, **SHORT)
+        assert fit.checks()["holds"].all()
+        found.append(scores.summary(fit.edge_prob.values, sim.edges.values))
+    found = pd.DataFrame(found)
+    selected = found["selected"].sum()
+    assert found["false"].sum() < 0.1 * selected + 3 * np.sqrt(0.09 * selected)
+    assert found["ap"].mean() > PRECISION[name]
+
+
+def test_a_fit_tells_how_its_rows_were_treated_also_after_saving(tmp_path):
+    design = DEPARTURES["all"]
+    table = design.simulate(0).table.rename("s{}".format)
+    fit = quiet_fit(table, **design.options, **SHORT)
+    fit.save(tmp_path / "fit.nc")
+    again = jggm.load(tmp_path / "fit.nc")
+    assert again.checks().equals(fit.checks())
+    assert again.weights().equals(fit.weights())
+    assert again.loadings.identical(fit.loadings)
+    assert str(again) == str(fit)
+    assert fit.weights()["region"].to_dict() == table["region"].to_dict()
+    assert fit.weights()["weight"].mean() == pytest.approx(1)
+    assert dict(fit.loadings.sizes) == {"region": 4, "factor": 2, "node": 36}
+    assert "rows count as one" in str(fit)
+    assert [fit.settings[k] for k in ("subject", "sequence", "robust", "hidden")] == [
+        "subject",
+        ["step"],
+        True,
+        "auto",
+    ]
+
+
+def test_a_failed_check_warns_and_shows_in_the_summary():
+    table = DEPARTURES["series"].simulate(0).table
+    with pytest.warns(UserWarning, match="sequence=|converged") as caught:
+        fit = jggm.fit(table, space="region", exclude=["subject", "step"], **SHORT)
+    assert {warning.filename for warning in caught} == {__file__}
+    failed = fit.checks().query("not holds").set_index("assumption")
+    assert failed.loc["no autocorrelation", "value"] == pytest.approx((1 + 0.49) / (1 - 0.49), rel=0.15)
+    assert "Checks       Consecutive rows" in str(fit)
+
+
+def test_a_density_at_its_limit_gets_a_note():
+    rng = np.random.default_rng(0)
+    table = DEPARTURES["normal"].simulate(0).table.drop(columns=["subject", "step"])
+    table.iloc[:, 1:] = rng.normal(size=(560, 60)) @ rng.normal(size=(60, 36))
+    fit = quiet_fit(table, space="region", **SHORT)
+    assert not fit.checks().set_index("assumption").loc["a sparse graph", "holds"]
+    assert "at its limit" in fit.notes[-1]
+
+
+@pytest.mark.filterwarnings("ignore::jggm.ConvergenceWarning")
+def test_a_negative_control_finds_next_to_nothing():
+    design = DEPARTURES["subjects"]
+    control = jggm.negative_control(design.simulate(0).table, **design.options, **SHORT)
+    assert len(control.edges(fdr=0.1)) <= 4
+    assert control.settings["negative_control"]
+    assert "Negative control" in str(control)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.usefixtures("data_dir")
+@pytest.mark.parametrize("name", ["kang", "mood"])
+def test_real_data_without_their_edges(name):
+    study = STUDIES[name]
+    controls = [
+        jggm.negative_control(study.table(), **study.options, **SHORT, seed=seed) for seed in range(3)
+    ]
+    assert np.mean([len(fit.edges(fdr=0.1)) / fit._record.prob.size for fit in controls]) < 0.005
+
+
+def test_a_released_checkpoint_resumes_under_its_own_defaults(tmp_path):
+    """The released commit wrote the fixture, from this call with 20 draws. Never write it anew."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(60, 4)) / np.sqrt(rng.chisquare(3, (60, 1)))
+    path = shutil.copy(Path(__file__).parent / "fixtures/checkpoint-v1-heavy-tails.npz", tmp_path)
+    with np.load(path) as archive:
+        stored = archive["draws.noise_sd"]
+    run = {"chains": 1, "warmup": 20, "checkpoint": path}
+    for draws in (30, 40):  # The second call reads what this release wrote.
+        fit = quiet_fit(x, draws=draws, **run)
+        np.testing.assert_array_equal(fit._record.samples.noise_sd[:, :20], stored)
+        assert (fit.settings["robust"], fit.settings["defaults"]) == (False, 1)
+    with pytest.raises(jggm.InputError, match=r"differs in: .*robust"):
+        quiet_fit(x, draws=40, robust=True, **run)
+    assert (quiet_fit(x, chains=1, warmup=20, draws=20).weights()["weight"] != 1).all()
