@@ -70,31 +70,7 @@ def prepare(
 ) -> Dataset:
     """Check the data and reduce them to one small matrix for each cell. Nothing is printed or warned.
 
-    Args:
-        table: One row a sample: a path, a pandas or Polars DataFrame, a 2-D array, an xarray or AnnData
-            object, or a dict {label: table}.
-        space: The column of parallel groups.
-        time: The column of ordered groups.
-        variables: The nodes, or the path of a file that lists them. By default the other numeric columns.
-            Names the columns of an array.
-        exclude: Columns that are not variables.
-        covariates: Columns to regress out in each cell. `"C(batch)"` takes numbers as categories.
-        center: Remove each cell's mean, at the cost of one degree of freedom.
-        transform: "log", "log1p" or "rank".
-        time_order: Every time label, earliest first.
-        samples: A sample sheet (path or table). `table` then has one row a variable and one column a sample.
-        n: The number of samples, or a dict of them, if `table` holds covariance matrices.
-        encoding: The encoding of a text file that has no byte-order mark.
-        decimal: The decimal mark of a file, "." or ",".
-        sheet: The worksheet of an Excel workbook.
-        date_format: How the times are written, in the codes of `datetime.strptime`.
-        missing: Codes that mean missing, such as `[-999]`, or a dict {column: codes}.
-        transpose: Whether `table` has one row a variable. By default, only if its format says so.
-        long: For one row a measurement, the columns `[sample, variable, value]`, or True to find them.
-        annotation: A table (or path) that describes a matrix's rows, such as probes with their genes.
-        duplicates: Combine variables of one name: "mean", "sum", or keep the "highest" on average.
-        most_variable: Keep only this many variables: those of the largest variance, after any logarithm.
-        subject, sequence, robust, hidden, _control, _defaults: As in `Treatment`.
+    The arguments are those of `jggm.fit`, but for `_control` and `_defaults`, which are as in `Treatment`.
 
     Raises:
         InputError: With the column, cell or row at fault, and the remedy.
