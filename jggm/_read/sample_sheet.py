@@ -51,7 +51,8 @@ def match_samples(
     rows = {name: row for row, name in enumerate(key) if name}
     if twice := [name for name, number in Counter(names.values()).items() if number > 1 and name in rows]:
         raise InputError(f"The matrix has several columns called {listing(twice)}. Give each its own name.")
-    if unmatched := [name for name in rows if name not in present]:
+    # QIIME's sheets declare their columns' types in a row of their own.
+    if unmatched := [name for name in rows if name not in present and name != "#q2:types"]:
         notes.append(
             f"The matrix lacks {count(len(unmatched), 'sample')} of the sheet: {listing(unmatched)}."
         )
