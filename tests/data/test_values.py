@@ -46,7 +46,7 @@ def test_a_code_for_one_column_spares_the_others():
 
 def test_codes_in_single_precision_and_in_a_matrix(write):
     assert prepare(coded(noise(9, 3), v0=[-99.9]).astype("float32"), missing=-99.9).missing.sum() == 1
-    path = write(MATRIX.astype(object).replace({MATRIX.iloc[1, 2]: "x"}).to_csv())
+    path = write(MATRIX.astype(str).replace({str(MATRIX.iloc[1, 2]): "x"}).to_csv())
     assert prepare(path, transpose=True, missing="x").missing.sum() == 1
 
 
