@@ -10,7 +10,7 @@ from benchmarks.designs import FIRST_SEED, groups
 from benchmarks.harness import Key, Record, Run, listed, mean_and_error, parse, select, table
 from jggm import simulate
 
-REPEATS = 2
+REPEATS = 5
 
 
 class Setting(NamedTuple):

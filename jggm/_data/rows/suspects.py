@@ -62,7 +62,7 @@ def spare_columns(table: Table, variables: Sequence[str], roles: Sequence[str]) 
         if len(values) < _FEWEST_NUMBERS:
             return False
         steps = np.diff(values)
-        return (
+        return bool(
             np.mean(np.isclose(steps, steps.min())) > 0.6 and np.quantile(counts, 0.1) > 0.4 * counts.mean()
         )
 

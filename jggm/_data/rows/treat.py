@@ -73,7 +73,7 @@ def treat(
         clustered = _clustered(rows, links)
     serial = 1.0
     if links.series is not None:
-        steady = inflation.of_series(rows.standard, links.series, np.count_nonzero(rows.sizes))[0]
+        steady = inflation.of_series(rows.standard, links.series, int((rows.sizes > 0).sum()))[0]
         serial = max(steady, inflation.of_neighbours(rows.standard, links.series))
     return Treated(removal, rows, weights, clustered, serial)
 
