@@ -9,3 +9,4 @@ print(fit)
 print(fit.edges(fdr=0.1))  # the edges of every graph, at a 10% false discovery rate
 print(fit.changes({"period": 1}, {"period": 4}))  # those that appear, vanish or change strength
 fit.plot_networks().figure.savefig("networks.png")
+table.to_csv("table.csv", index=False)

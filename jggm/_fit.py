@@ -13,6 +13,7 @@ import numpy as np
 
 from jggm._choice import check_choice
 from jggm._data.dataset import Dataset
+from jggm._data.options import name_list
 from jggm._data.prepare import prepare
 from jggm._data.treatment import Treatment
 from jggm._errors import ConvergenceWarning, DataWarning, InputError
@@ -147,6 +148,7 @@ def fit(
     thin = None if thin is None else _count("thin", thin, 1)
     path = _checkpoint_path(checkpoint, checkpoint_every)
 
+    covariates = None if covariates is None else name_list("covariates", covariates)
     control = isinstance(table, _WithoutEdges)
     # A run goes on under the defaults that it was started with.
     defaults = (path and stored_defaults(path)) or DEFAULTS
@@ -206,6 +208,7 @@ def fit(
     }
     settings |= {"transform": transform, "center": bool(center), "dtype": dtype}
     settings |= Treatment.of(center, transform, subject, sequence, robust, hidden).settings()
+    settings["covariates"] = list(covariates or ())
     settings |= {"negative_control": control, "defaults": defaults}
     with jax.enable_x64(True):
         posterior = bind(dataset, model, field, sampler, dtype, defaults)

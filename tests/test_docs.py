@@ -28,6 +28,10 @@ def test_examples_run(page, tmp_path):
         [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
+    if page == PAGES[0]:
+        (command,) = re.findall(r"^jggm fit .*", page.read_text(encoding="utf-8"), re.M)
+        subprocess.run([sys.executable, "-m", *command.split()], cwd=tmp_path, env=environment, check=True)
+        assert (tmp_path / "result/report.html").stat().st_size
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

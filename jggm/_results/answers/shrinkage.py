@@ -36,7 +36,7 @@ def _data_over_prior(
     model = record.settings["model_values"]
     if model["name"] != "Neighborhood":
         return None
-    df = record.dataset.df[cells, None]
+    df = record.dataset.effective_df[cells, None]
     slab = model["slab"] * record.dataset.sd[cells]
     if model["shrink_slab"]:
         slab = slab * np.clip(df, 1, record.nodes) / record.nodes
