@@ -92,15 +92,17 @@ def test_the_brain_study_reads_a_brainspan_folder_and_a_table(brain, tmp_path, c
     regions = ["MFC", "MFC", "HIP", "MD", "V1C", "STR", "CBC", "AMY", "URL"]
     symbols = ["OTHER", *brain["GENES"][::-1], "OTHER"]
     rpkm = np.arange(81.0).reshape(9, 9)
-    pd.DataFrame({"age": ages, "structure_acronym": regions}).to_csv(tmp_path / "columns_metadata.csv")
+    samples = pd.DataFrame({"age": ages, "structure_acronym": regions, "donor_name": list("abcdefghi")})
+    samples.to_csv(tmp_path / "columns_metadata.csv")
     pd.DataFrame({"gene_symbol": symbols}).to_csv(tmp_path / "rows_metadata.csv")
     pd.DataFrame(rpkm, index=range(1, 10)).to_csv(tmp_path / "expression_matrix.csv", header=False)
 
     table = brain["read_study"](tmp_path)
     assert "Left out 2 of 9" in capsys.readouterr().out
     assert list(table.region) == regions[1:8]
+    assert list(table.donor) == list("bcdefgh")
     assert list(table.period) == [3, 4, 7, 8, 9, 10, 14]
     np.testing.assert_allclose(table[brain["GENES"]], np.log2(1 + rpkm[7:0:-1, 1:8].T))
 
-    table.assign(donor=1).to_csv(tmp_path / "table.csv", index=False)
-    np.testing.assert_allclose(brain["read_study"](tmp_path / "table.csv").iloc[:, 1:], table.iloc[:, 1:])
+    table.assign(batch=1).to_csv(tmp_path / "table.csv", index=False)
+    np.testing.assert_allclose(brain["read_study"](tmp_path / "table.csv").iloc[:, 2:], table.iloc[:, 2:])

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
-from numpyro.distributions import Uniform
 
-from jggm._core.field.density import GridOdds
+from jggm._core.field.density import GridOdds, Ordering
 from jggm._core.field.prior import GraphPrior, field_at, graph_log_likelihood
 from jggm._core.hyper import Progress, constrain, init_walker, update_walker
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
@@ -40,8 +39,8 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
         # Weak cells show an edge only together, so the grid starts coupled. The data can loosen it.
         start["eta1"] /= odds.cells
         for name, share in (("eta_space", space), ("eta_time", time)):
-            if isinstance(coupling := prior.hypers.get(name), Uniform):
-                start[name] = coupling.low + (coupling.high - coupling.low) * (0.6 + 0.35 * share)
+            if isinstance(coupling := prior.hypers.get(name), Ordering):
+                start[name] = coupling.high * (0.5 + 0.4 * share)
     edge = (
         splitmix.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype)
         < density

@@ -30,7 +30,7 @@ EXACT_OFFSETS = 16
 # the couplings, which spreads edges to the cells that lack them. Beyond the bound the grid also freezes:
 # the data then cannot tell one coupling from a stronger one, and chains drift among them.
 MOST_PULL = 5.0
-# Above this many coupled cells, η1 has a prior on the scale of the whole grid.
+# Above this many coupled cells, the η have priors that expect the grid to move as one.
 LARGE_GRID = 32
 # The paper leaves cells of at most this many samples out of the field.
 PAPER_TINY = 2
@@ -128,12 +128,16 @@ class MRF:
 
         # The cells that can move together
         coupled = (regions if self.eta_space != 0 else 1) * (periods if self.eta_time != 0 else 1)
-        odds: Any = dist.TruncatedNormal(density.MEAN, density.SD, high=0.0)
-        if coupled > LARGE_GRID and defaults > 1 and not self._paper:
-            odds = density.GridOdds(float(coupled))
+        large = coupled > LARGE_GRID and defaults > 1 and not self._paper and self.eta1 is None
+        odds = (
+            density.GridOdds(float(coupled))
+            if large
+            else dist.TruncatedNormal(density.MEAN, density.SD, high=0.0)
+        )
         hypers: Hypers = {"eta1": as_hyper(self.eta1, odds)}
         for name, most in self._bounds(space, time).items():
-            hypers[name] = as_hyper(getattr(self, name), dist.Uniform(0.0, 2.0 if self._paper else most))
+            coupling = density.Ordering(most) if large else dist.Uniform(0.0, 2.0 if self._paper else most)
+            hypers[name] = as_hyper(getattr(self, name), coupling)
 
         pairs = self._pairs(labels)
         offsets, counts = np.unique(pairs.offset[pairs.free], return_counts=True)

@@ -1,4 +1,4 @@
-"""The default prior of η1 on a large grid."""
+"""The default priors of η on a large grid."""
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from scipy.special import ndtr
 MEAN, SD = -2.0, 2.0
 # The chance that the cells move as one, in ever smaller groups, or each alone
 _SHARES = np.array([0.989, 0.01, 0.0009, 0.0001])
+_STEEPNESS = 12
 
 
 class GridOdds(Distribution):
@@ -33,3 +34,26 @@ class GridOdds(Distribution):
         standard = (jnp.asarray(value)[..., None] * together - MEAN) / SD
         height = _SHARES / (SD * np.sqrt(2 * np.pi) * ndtr(-MEAN / SD))
         return jax.nn.logsumexp(jnp.log(together * height) - standard**2 / 2, axis=-1)
+
+
+class Ordering(Distribution):
+    """A coupling from 0 to `high`: flat over the upper half, and falling as the twelfth power below.
+
+    In the lower half the cells no longer move together. Cells that each show their edges easily outweigh
+    the fall. Where they do not, a flat prior would let chains drift there, to a grid in which every second
+    indicator is on. A prior that rose all the way to `high` would spread edges to cells that lack them.
+    """
+
+    pytree_data_fields = ("high",)
+
+    def __init__(self, high: ArrayLike) -> None:
+        self.high = high
+        super().__init__()
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        return constraints.interval(0.0, self.high)
+
+    def log_prob(self, value: ArrayLike, intermediates: None = None) -> Float[Array, "..."]:
+        total = self.high / 2 * (1 + 1 / (_STEEPNESS + 1))
+        return _STEEPNESS * jnp.minimum(jnp.log(2 * value / self.high), 0) - jnp.log(total)

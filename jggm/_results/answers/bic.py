@@ -33,7 +33,7 @@ def threshold_path(record: Record, criterion: str, ridge: float) -> pd.DataFrame
 
 
 def _cell_path(record: Record, cell: int, penalty: float, ridge: float) -> pd.DataFrame:
-    prob, df = record.prob[cell], record.dataset.df[cell]
+    prob, df = record.prob[cell], record.dataset.effective_df[cell]
     ranked = best(prob, record.samples.partial_corr[cell], record.pairs)
     ranked = ranked[record.evidence(np.array([cell]), ranked)[0]]
     corr, _ = correlation(record, cell, ridge)

@@ -47,6 +47,8 @@ def _rows(settings: dict[str, Any]) -> list[str]:
     sentences = []
     if transform:
         sentences.append(f"Values were {TRANSFORMS[transform]}.")
+    if covariates := settings.get("covariates"):
+        sentences.append(f"We adjusted for {', '.join(covariates)}.")
     if settings.get("negative_control"):
         sentences.append("As a negative control, all dependence between the variables was first destroyed.")
     if subject:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jggm
-from jggm._core.field.density import GridOdds
+from jggm._core.field.density import GridOdds, Ordering
 from jggm._spec.structure import Labels
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -13,6 +13,13 @@ def test_the_prior_is_a_density_on_the_scale_of_the_grid():
     density = np.exp(GridOdds(208.0).log_prob(value))
     assert np.trapezoid(density, value) == pytest.approx(1, abs=1e-4)
     assert np.trapezoid(density * (208 * value > -8), value) > 0.98
+
+
+def test_the_couplings_prior_is_a_density_mostly_on_the_upper_half():
+    value = np.linspace(1e-9, 0.3, 10_001)
+    density = np.exp(Ordering(0.3).log_prob(value))
+    assert np.trapezoid(density, value) == pytest.approx(1, abs=1e-4)
+    assert np.trapezoid(density * (value > 0.15), value) == pytest.approx(13 / 14, abs=1e-3)
 
 
 @pytest.mark.parametrize(
