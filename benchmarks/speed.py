@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -15,6 +14,7 @@ from benchmarks.fits import timed_fit
 from benchmarks.harness import Key, Record, Run, listed, parse, table
 from benchmarks.numpy_sampler import PaperSampler, PlainPaperSampler
 from benchmarks.real_data import read
+from jggm._compat import enable_x64
 from jggm._data.prepare import prepare
 from jggm._runner.bind import bind
 from jggm._runner.chunk import Span
@@ -30,7 +30,7 @@ def sweeper(
     data: pd.DataFrame, sweeps: int, *, chains: int = 1, dtype: str = "float64"
 ) -> Callable[[], None]:
     """Runs sweeps as `jggm.fit` does after warm-up, running sums included, and keeps the last as a draw."""
-    with jax.enable_x64(True):
+    with enable_x64(True):
         posterior = bind(prepare(data), SETTINGS["model"], as_field(SETTINGS["prior"]), "pair", dtype)
         plan = Plan(1, data.shape[1], chains, 0, 0, None, np.arange(0))
         placement = Placement(make_mesh(1, chains, 1), posterior, plan)

@@ -9,6 +9,7 @@ import numpy as np
 import jggm
 from benchmarks.designs import DESIGNS, FIRST_SEED, groups
 from benchmarks.harness import Key, Record, Run, listed, parse, table
+from jggm._compat import enable_x64
 from jggm._core import gibbs
 from jggm._core.hyper import CLIMB, learned
 from jggm._data.prepare import prepare
@@ -35,7 +36,7 @@ def _measure(design: str, sweeps: int) -> Record:
     sim = DESIGNS[design](FIRST_SEED)
     tuning = np.linspace(CLIMB, 1, sweeps)
     arms = {"with": np.where(np.arange(sweeps) < min(200, sweeps // 3), 0, tuning), "without": tuning}
-    with jax.enable_x64(True):
+    with enable_x64(True):
         posterior = bind(
             prepare(sim.table, **groups(sim)), jggm.PartialCorrelation(), jggm.MRF(), "pair", "float64"
         )

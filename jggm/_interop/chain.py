@@ -15,6 +15,7 @@ from jggm._core.stats import GramStats
 from jggm._errors import InputError
 from jggm._interop.checks import broadcast
 from jggm._interop.gram import Stats, check_stats
+from jggm._interop.keys import core_key
 from jggm._spec.choices import choose
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, Bernoulli, as_field
@@ -139,21 +140,16 @@ def _resume(state: State, stats: Stats, model: Model, prior: Prior, sampler: str
     return posterior
 
 
-def _core_key(key: PRNGKeyArray) -> PRNGKeyArray:
-    """The core's keys are 64 random bits, whatever the caller's generator."""
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl="threefry2x32")
-
-
 @jax.jit
 def _init(key: PRNGKeyArray, posterior: Posterior) -> Any:
-    return gibbs.init(_core_key(key), posterior)
+    return gibbs.init(core_key(key), posterior)
 
 
 @partial(jax.jit, static_argnums=4)
 def _sweep(
     key: PRNGKeyArray, posterior: Posterior, position: Any, progress: Array | None, grid: tuple[int, ...]
 ) -> tuple[Any, Info]:
-    position, prob, _ = gibbs.sweep(_core_key(key), posterior, position, progress)
+    position, prob, _ = gibbs.sweep(core_key(key), posterior, position, progress)
     model, member = posterior.model, posterior.prior.weights.member.reshape(*grid, 1, 1)
     nodes, dtype = model.schedule.nodes, model.data.root.dtype
 

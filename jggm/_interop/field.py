@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jggm._core.field import normalizer, updates
 from jggm._errors import InputError
 from jggm._interop.checks import broadcast, check_grid, check_values, float_type
+from jggm._interop.keys import core_key
 
 
 def update_field(
@@ -63,7 +64,7 @@ def _update(
     space = jnp.where(jnp.eye(len(space), dtype=bool), 0, space)
     coupling = updates.Coupling(space, time, jnp.ones(grid, bool), _clusters(space != 0))
     flat = edge.reshape(*grid, -1)
-    random = updates.draw_field_random(key, coupling, (), flat.shape[2])
+    random = updates.draw_field_random(core_key(key), coupling, (), flat.shape[2])
     drawn, prob = updates.update_field(random, flat, evidence.reshape(flat.shape), coupling)
     return drawn.reshape(edge.shape), prob.reshape(edge.shape)
 

@@ -15,6 +15,7 @@ from jggm._core.neighborhood import cholesky
 from jggm._core.partial_correlation.pilot import residual_scale
 from jggm._errors import InputError
 from jggm._interop.checks import broadcast, check_values, float_type
+from jggm._interop.keys import core_key
 
 
 class Stats(NamedTuple):
@@ -126,7 +127,7 @@ def draw_coefficients(
 def _draw(key: PRNGKeyArray, stats: Stats, noise_sd: Array, prior_sd: Array) -> Array:
     cells, nodes = math.prod(stats.df.shape), stats.sd.shape[-1]
     drawn = cholesky.draw_coefficients(
-        key,
+        core_key(key),
         stats.gram.reshape(cells, nodes, nodes),
         (stats.active / noise_sd**2).reshape(cells, nodes),
         (prior_sd**-2).reshape(cells, nodes, nodes),

@@ -42,9 +42,11 @@ class GraphGibbsState(NamedTuple):
     warmup: Int[Array, ""]
     rng_key: PRNGKeyArray
 
-    @property
-    def diverging(self) -> Array:
-        return self.inner.diverging
+    def __getattr__(self, name: str) -> Any:
+        """The inner kernel's fields, such as `diverging` and `num_steps`, for `extra_fields`."""
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.inner, name)
 
 
 class GraphGibbs(MCMCKernel):
@@ -158,10 +160,10 @@ def _graph_sites(trace: Any) -> dict[str, Site]:
 
 
 def _start(key: PRNGKeyArray, site: Site) -> tuple[SiteState, dict[str, Array]]:
-    rows, model, prior = site["infer"]["jggm"]
+    rows, graphs = site["fn"].rows, site["infer"]["jggm"]
     residual = site["fn"].residual(site["value"])
     stats = gram_stats(residual, mask=rows.mask, center=False)
-    state = SiteState(chain.init(key, stats, model=model, prior=prior), residual)
+    state = SiteState(chain.init(key, stats, model=graphs.model, prior=graphs.prior), residual)
     shapes = jax.eval_shape(lambda: _update(key, state, site, jnp.zeros((), float))[1])
     results = {label: jnp.zeros(x.shape, x.dtype) for label, x in shapes.items()}
     return state, results | {"precision": site["fn"].precision}
@@ -170,7 +172,7 @@ def _start(key: PRNGKeyArray, site: Site) -> tuple[SiteState, dict[str, Array]]:
 def _update(
     key: PRNGKeyArray, state: SiteState, site: Site, progress: Float[Array, ""]
 ) -> tuple[SiteState, dict[str, Array]]:
-    rows, model, prior = site["infer"]["jggm"]
+    rows, graphs = site["fn"].rows, site["infer"]["jggm"]
     residual = site["fn"].residual(site["value"])
 
     def settle(state: SiteState) -> SiteState:
@@ -183,7 +185,9 @@ def _update(
 
     state = lax.cond(progress < _SETTLING, settle, lambda state: state, state)
     stats = gram_stats(residual, mask=rows.mask, center=False)
-    moved, info = chain.sweep(key, state.chain, stats, model=model, prior=prior, progress=progress)
+    moved, info = chain.sweep(
+        key, state.chain, stats, model=graphs.model, prior=graphs.prior, progress=progress
+    )
     matrices = {
         "edge_prob": info.edge_prob,
         "partial_corr": info.partial_corr,

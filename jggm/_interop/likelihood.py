@@ -1,5 +1,6 @@
 """The statement that a NumPyro model makes: these rows are normal, with a graph in each cell."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 import jax
@@ -24,19 +25,20 @@ class Rows(NamedTuple):
     Attributes:
         source, mask: The row that fills each place of a cell, and whether it is more than padding.
         place: The region, period and place of each row.
-        shown: The grid without the axes that the user did not give.
     """
 
     source: Int[np.ndarray, "region period place"]
     mask: Bool[np.ndarray, "region period place"]
     place: tuple[Int[np.ndarray, " row"], ...]
-    shown: tuple[int, ...]
 
 
-class Graphs(NamedTuple):
-    """What `graph_normal` leaves at its site for the kernel."""
+@dataclass(frozen=True, eq=False)
+class Graphs:
+    """What `graph_normal` leaves at its site for the kernel.
 
-    rows: Rows
+    NumPyro compares a site's `infer` as metadata. A prior may hold arrays, so this compares by identity.
+    """
+
     model: Model
     prior: Prior
 
@@ -71,15 +73,23 @@ def graph_normal(
     if obs is not None:
         check_values("obs", np.isfinite, "Give finite numbers: leave the row out, or impute it.", obs)
     dtype = float_type("obs", mean, 0.0 if obs is None else obs)
-    rows = _lay_out(shape[0], space, time)
-    precision = numpyro.sample(f"{name}_precision", _Placeholder((*rows.shown, shape[1], shape[1]), dtype))
+    indices = {"space": space, "time": time}
+    given = {axis: _index(axis, index, shape[0]) for axis, index in indices.items() if index is not None}
+    least = (*(int(index.max()) + 1 for index in given.values()), shape[1], shape[1])
+    precision = numpyro.sample(f"{name}_precision", _Placeholder(least, dtype))
+    # New rows may lack the last groups, so the grid is that of the matrices.
+    found = np.shape(precision)
+    if len(found) != len(least) or found[-2:] != least[-2:] or np.less(found, least).any():
+        raise InputError(
+            f"These rows need {name}_precision in the shape {least}, but it has {found}. Give the variables, "
+            "and only the groups in space and time, that the model was fitted to, outside any plate."
+        )
+    rows = _lay_out(shape[0], given, dict(zip(given, found, strict=False)))
     normal = CellNormal(broadcast("mean", mean, shape, dtype), jnp.asarray(precision, dtype), rows)
-    return jnp.asarray(numpyro.sample(name, normal, obs=obs, infer={"jggm": Graphs(rows, model, prior)}))
+    return jnp.asarray(numpyro.sample(name, normal, obs=obs, infer={"jggm": Graphs(model, prior)}))
 
 
-def _index(name: str, given: ArrayLike | None, rows: int) -> Int[np.ndarray, " row"]:
-    if given is None:
-        return np.zeros(rows, int)
+def _index(name: str, given: ArrayLike, rows: int) -> Int[np.ndarray, " row"]:
     if isinstance(given, jax.core.Tracer):
         raise InputError(
             f"{name} is traced, but it decides the shape of the grid. Give a NumPy array that is made "
@@ -95,16 +105,15 @@ def _index(name: str, given: ArrayLike | None, rows: int) -> Int[np.ndarray, " r
     return index.astype(int)
 
 
-def _lay_out(rows: int, space: ArrayLike | None, time: ArrayLike | None) -> Rows:
-    region, period = _index("space", space, rows), _index("time", time, rows)
-    grid = (int(region.max()) + 1, int(period.max()) + 1)
+def _lay_out(rows: int, given: dict[str, Int[np.ndarray, " row"]], sizes: dict[str, int]) -> Rows:
+    region, period = (given.get(axis, np.zeros(rows, int)) for axis in ("space", "time"))
+    grid = (sizes.get("space", 1), sizes.get("time", 1))
     cell = region * grid[1] + period
     order, place = np.argsort(cell, kind="stable"), np.empty(rows, int)
     place[order] = np.arange(rows) - np.searchsorted(cell[order], cell[order])
     source = np.full((*grid, place.max() + 1), -1)
     source[region, period, place] = np.arange(rows)
-    shown = tuple(size for size, given in zip(grid, (space, time), strict=True) if given is not None)
-    return Rows(np.maximum(source, 0), source >= 0, (region, period, place), shown)
+    return Rows(np.maximum(source, 0), source >= 0, (region, period, place))
 
 
 class CellNormal(Distribution):

@@ -13,6 +13,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jggm._compat import enable_x64
 from jggm._core.gibbs import Posterior
 from jggm._errors import InputError
 from jggm._pair_order import pack
@@ -173,7 +174,7 @@ class Placement:
         """
 
         def run(k: int) -> list:
-            with jax.enable_x64(True):  # The setting is local to each thread.
+            with enable_x64(True):  # The setting is local to each thread.
                 batches[k], kept = self._advance(self._fixed, span, self._numbers[k], batches[k])
                 return jax.block_until_ready(kept)
 

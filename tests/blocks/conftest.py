@@ -1,12 +1,13 @@
-import jax
 import numpy as np
 import pytest
+
+from jggm._compat import enable_x64
 
 
 @pytest.fixture(autouse=True)
 def x64():
     """With 64-bit types on, a float32 result shows that nothing was promoted on the way."""
-    with jax.enable_x64(True):
+    with enable_x64(True):
         yield
 
 

@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 
 import jggm
 from jggm import InputError, blocks
+from jggm._compat import enable_x64
 from tests.blocks.helpers import assert_mean, jit, normalised, patterns
 
 
@@ -177,7 +178,7 @@ def test_a_sweep_returns_the_types_it_was_given_without_64_bit_types(settings):
         state = blocks.init(key, stats, **settings)
         return state, blocks.sweep(key, state, stats, **settings)
 
-    with jax.enable_x64(False):
+    with enable_x64(False):
         before, (after, info) = traced(call)
     assert before == after
     assert (info.edge_prob.shape, info.edge_prob.dtype) == ((2, 2, 4, 4), np.float32)

@@ -7,11 +7,13 @@ import pandas as pd
 import pytest
 from numpyro import handlers
 from numpyro.infer import MCMC, NUTS, SA, DiscreteGibbs, Gibbs, Predictive, log_likelihood
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 import jggm
 from jggm import InputError, blocks
+from jggm._compat import enable_x64
 from jggm._interop.kernel import positive_definite
+from jggm._results.store.inference_data import import_arviz
 from jggm.numpyro import GraphGibbs, graph_normal
 from tests.blocks.helpers import assert_mean, jit
 
@@ -52,7 +54,7 @@ def samples():
         mcmc.run(jax.random.key(0), MEAN + NOISE, known)
         return mcmc.get_samples() | mcmc.get_extra_fields()
 
-    with jax.enable_x64(True):
+    with enable_x64(True):
         return {"learned": jax.device_get(run(False)), "known": jax.device_get(run(True))}
 
 
@@ -168,7 +170,7 @@ def test_two_sites_a_discrete_block_and_vectorised_chains_compose():
             graph_normal("x", 0.0, obs=X, time=np.arange(8) // 2, **settings)
 
     kernel = GraphGibbs(Gibbs([(DiscreteGibbs(model), ["on"]), (NUTS(model), None)]))
-    with jax.enable_x64(False):
+    with enable_x64(False):
         keys = jax.random.split(jax.random.key(0), 2)
         before, after = jax.eval_shape(jax.vmap(lambda key: one_step(kernel, key)), keys)
     assert jax.tree.map(jnp.shape, before) == jax.tree.map(jnp.shape, after)
@@ -179,6 +181,64 @@ def test_two_sites_a_discrete_block_and_vectorised_chains_compose():
 def in_plate():
     with numpyro.plate("rows", 8):
         graph_normal("x", 0.0, obs=X)
+
+
+def two_groups(x=None, space=GROUP[:40]):
+    level = numpyro.sample("level", dist.Normal().expand([3]).to_event(1))
+    mean = jnp.broadcast_to(level, (len(space), 3))
+    prior = jggm.MRF(-1.0, 0.5, adjacency=1 - np.eye(2))
+    graph_normal("x", mean, obs=x, space=space, model=jggm.Neighborhood(), prior=prior)
+
+
+@pytest.fixture(scope="module")
+def short_run():
+    mcmc = MCMC(GraphGibbs(NUTS(two_groups)), num_warmup=20, num_samples=30, progress_bar=False)
+    with enable_x64(True):
+        fields = ("potential_energy", "num_steps", "adapt_state.step_size")
+        mcmc.run(jax.random.key(0), NOISE[:40, :3], extra_fields=fields)
+    return mcmc
+
+
+def log_likelihood_by_scipy(draws, rows):
+    covariances = np.linalg.inv(draws["x_precision"])
+    return np.array(
+        [
+            [multivariate_normal(level, covariance[GROUP[row]]).logpdf(NOISE[row, :3]) for row in rows]
+            for level, covariance in zip(draws["level"], covariances, strict=True)
+        ]
+    )
+
+
+def test_extra_fields_are_those_of_the_inner_kernel(short_run):
+    fields, draws = short_run.get_extra_fields(), jax.device_get(short_run.get_samples())
+    joint = log_likelihood_by_scipy(draws, range(40)).sum(1) + norm.logpdf(draws["level"]).sum(1)
+    np.testing.assert_allclose(fields["potential_energy"], -joint)
+    assert fields["num_steps"].shape == fields["adapt_state.step_size"].shape == (30,)
+    assert fields["num_steps"].min() >= 1
+
+
+def test_arviz_reads_a_run(short_run):
+    found, draws = import_arviz().from_numpyro(short_run, log_likelihood=True), short_run.get_samples()
+    np.testing.assert_array_equal(found.posterior["x_edge_prob"][0], draws["x_edge_prob"])
+    np.testing.assert_allclose(found.log_likelihood["x"][0], log_likelihood_by_scipy(draws, range(40)))
+    assert found.sample_stats["n_steps"].shape == (1, 30)
+
+
+def test_new_rows_may_lack_the_last_group_but_not_add_one():
+    def model(space, time, x=None):
+        graph_normal("x", np.zeros((3, NODES)), obs=x, space=space, time=time)
+
+    precision = PRECISION[:, None] * np.array([1, 4, 9])[:, None, None]
+    draws = {"x_precision": np.broadcast_to(precision, (4000, *precision.shape))}
+    space, time = np.array([0, 0, 0]), np.array([1, 0, 1])
+    density = jit(lambda draws: log_likelihood(model, draws, space, time, NOISE[:3]))(draws)["x"]
+    new = jit(lambda draws: Predictive(model, draws)(jax.random.key(0), space, time))(draws)["x"]
+    for row, covariance in enumerate(np.linalg.inv(precision)[space, time]):
+        assert density[0, row] == pytest.approx(multivariate_normal(cov=covariance).logpdf(NOISE[row]))
+        assert_mean(np.asarray(new)[:, row] ** 2, np.diag(covariance))
+    for groups in ((space + 2, time), (None, time)):
+        with pytest.raises(InputError, match="that the model was fitted to"):
+            log_likelihood(model, draws, *groups, NOISE[:3])
 
 
 def with_taken_name():

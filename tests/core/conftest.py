@@ -1,8 +1,9 @@
-import jax
 import pytest
+
+from jggm._compat import enable_x64
 
 
 @pytest.fixture
 def x64():
-    with jax.enable_x64(True):
+    with enable_x64(True):
         yield

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import jggm
+from jggm._compat import enable_x64
 from jggm._runner import chunk
 from tests.core.problems import chain_table, posterior_of, small_fit
 from tests.runner.compare import assert_same
@@ -52,7 +53,7 @@ def test_two_processes_both_get_the_result_of_one(worker, tmp_path):
 def test_sweeps_lower_for_cuda_at_full_precision_without_callbacks(model, prior, sampler):
     table = chain_table(np.full((5, 2), 8), 4, seed=0)
     table.loc[0, "a"] = np.nan
-    with jax.enable_x64(True):
+    with enable_x64(True):
         posterior = posterior_of(table, model, prior, sampler, dtype="float32")
         chain = jax.eval_shape(chunk.start_chain, posterior, np.int64(0), np.int32(0))
 

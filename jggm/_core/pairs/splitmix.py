@@ -17,6 +17,7 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
+from jggm._compat import enable_x64
 from jggm._core.pairs.shaping import stored
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -25,7 +26,7 @@ _MIXERS = ((30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111E
 
 def bits(key: PRNGKeyArray, count: int) -> UInt32[Array, "2 count"]:
     """The high and the low halves of the key's first numbers."""
-    with jax.enable_x64(True):
+    with enable_x64(True):
         high, low = jax.random.key_data(key).astype(jnp.uint64)
         word = (high << np.uint64(32) | low) + (lax.iota(jnp.uint64, count) + np.uint64(1)) * _GAMMA
         for shift, factor in _MIXERS:

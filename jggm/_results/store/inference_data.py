@@ -1,4 +1,4 @@
-"""The kept draws in ArviZ's layout. All that differs between ArviZ 0.23 and 1.x is here."""
+"""The kept draws in ArviZ's layout. All that differs between ArviZ 0.x and 1.x is here."""
 
 import os
 import re
@@ -76,8 +76,13 @@ def posterior(record: Record) -> xr.Dataset:
     return xr.Dataset(variables, coords, attrs={"inference_library": "jggm"})
 
 
-def to_arviz(record: Record) -> Any:
-    arviz, draws = import_arviz(), posterior(record).copy(deep=True)
+def to_arviz(record: Record, scalars: bool = False) -> Any:
+    arviz, draws = import_arviz(), posterior(record)
+    if scalars:
+        total = (("chain", "draw"), record.samples.edge_count.sum(2))
+        draws = draws[list(record.samples.scalars)].assign(edge_count=total)
+    groups = {"posterior": draws, "sample_stats": draws[["log_density"]].rename(log_density="lp")}
+    groups = {name: group.copy(deep=True) for name, group in groups.items()}
     if int(arviz.__version__.split(".")[0]) < 1:
-        return arviz.InferenceData(posterior=draws)
-    return xr.DataTree.from_dict({"posterior": draws})
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)

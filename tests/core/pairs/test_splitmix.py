@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from jggm._compat import enable_x64
 from jggm._core.pairs import splitmix
 
 
@@ -20,7 +21,7 @@ def published(state, count):
 @pytest.mark.parametrize("x64", [False, True])
 def test_the_bits_are_splitmix64_with_or_without_64_bit_types(x64):
     seeds = [1234567, 2**64 - 3]
-    with jax.enable_x64(x64):
+    with enable_x64(x64):
         keys = jax.random.wrap_key_data(np.array([divmod(seed, 2**32) for seed in seeds], np.uint32))
         found = jax.jit(jax.vmap(lambda key: splitmix.bits(key, 50)))(keys).tolist()
     words = [[high << 32 | low for high, low in zip(*halves, strict=True)] for halves in found]
