@@ -11,6 +11,7 @@ from jggm._data.rows import inflation
 from jggm._data.rows.links import Links
 from jggm._data.rows.suspects import Suspect, find_series, find_subjects, twin_share
 from jggm._data.rows.treat import Treated, power_for_factors
+from jggm._data.rows.weights import Weights
 from jggm._data.treatment import Treatment
 from jggm._messages import count, option, quote
 from jggm._read.table import Table
@@ -46,7 +47,7 @@ def check_rows(
     if alike.found and alike.label is not None:
         power *= power_for_factors(rows, inflation.of_clusters(rows, alike.label))
     found.append(factors(*remaining_factors(treated.removal.cells, power), treatment.hidden))
-    return [*found, _tails(treated.weights.nu, treatment.robust)]
+    return [*found, _tails(treated.weights, treatment.robust)]
 
 
 def _subjects(suspect: Suspect, twins: float) -> Check:
@@ -72,8 +73,9 @@ def _series(suspect: Suspect) -> Check:
     if not suspect.found:
         return Check(_SERIES, _TIMES, suspect.factor)
     order = f" in the order of {quote(suspect.column)}" if suspect.column else ""
+    which = "Consecutive rows" if suspect.lag == 1 else f"Rows that are {suspect.lag} apart"
     note = (
-        f"Consecutive rows{order} correlate by {suspect.correlation:.2f}, so the same evidence is counted "
+        f"{which}{order} correlate by {suspect.correlation:.2f}, so the same evidence is counted "
         f"about {suspect.factor:.1f} times, {_FALSE_EDGES}. If they are a series, give their order with "
         f"{option('sequence')}."
     )
@@ -98,14 +100,14 @@ def factors(number: int, share: float, hidden: int | str) -> Check:
     return check._replace(remedy=remedy, note=note)
 
 
-def _tails(nu: float, robust: bool) -> Check:
-    check = Check("no heavy tails", "degrees of freedom of the rows' t distribution", nu)
+def _tails(weights: Weights, robust: bool) -> Check:
+    check = Check("no heavy tails", "degrees of freedom of the rows' t distribution", weights.nu)
     # The variance of a score grows by 2 / (ν − 4).
-    if robust or nu > 20:
+    if robust or (weights.nu > 20 and not weights.outlier.any()):
         return check
     note = (
-        f"The rows have outliers or heavy tails, like a t distribution with {nu:.0f} degrees of freedom, "
-        f"{_FALSE_EDGES}. Weigh them with robust=True (--robust)."
+        f"The rows have heavy tails, with {count(weights.outlier.sum(), 'outlier')}, {_FALSE_EDGES}. "
+        "Weigh them with robust=True (--robust)."
     )
     return check._replace(remedy="robust=True", note=note)
 

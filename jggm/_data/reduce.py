@@ -27,7 +27,7 @@ from jggm._data.rows.treat import treat
 from jggm._data.rows.weights import Weights
 from jggm._data.transforms import apply_transform
 from jggm._data.treatment import Treatment
-from jggm._messages import count, printable
+from jggm._messages import count, listing, printable
 from jggm._read.table import Table
 
 _RESTORED = "The variance that is gone was restored under the model, since its lack would give false edges."
@@ -80,7 +80,7 @@ def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
             f"Weighed down {count(len(outliers), 'outlying row')}, to at most "
             f"{rows.weight[rows.outlier].max():.2g} of the usual weight: {table.where_all(outliers)}."
         )
-    data = _finish(treated.removal, names, grid, notes, found)
+    data = _finish(treated.removal, names, grid, notes, found, treatment.hidden)
     return replace(data, rows=rows, **treated.tempering())
 
 
@@ -98,7 +98,7 @@ def reduce_matrices(
     lost, lost_df = _examine(cells, names, grid, notes, treatment, None)
     removal = remove_factors(with_fewer(cells, lost_df), lost, treatment.hidden, even)
     found = [checks.factors(*remaining_factors(removal.cells, even), treatment.hidden)]
-    return _finish(removal, names, grid, notes, found)
+    return _finish(removal, names, grid, notes, found, treatment.hidden)
 
 
 def _stack(observed: Observations, links: Links, center: bool) -> Stack:
@@ -155,10 +155,19 @@ def _finish(
     grid: Grid,
     notes: Sequence[str],
     found: Sequence[Check],
+    hidden: int | str,
 ) -> Dataset:
     found = tuple(check._replace(note=printable(check.note)) for check in found)
+    data = assemble(removal.cells, names, grid.space, grid.time)
+    taken = np.isfinite(removal.loadings).any(axis=2).sum(axis=1)
+    if isinstance(hidden, int) and len(short := np.flatnonzero((taken < hidden) & (data.df > 0))):
+        cells = listing([data.cell_name(int(c)) for c in short], quoted=False, separator="; ")
+        notes = [
+            *notes,
+            f"Too few samples or variables for {count(hidden, 'hidden cause')}, so fewer in: {cells}.",
+        ]
     return replace(
-        assemble(removal.cells, names, grid.space, grid.time),
+        data,
         notes=(*map(printable, notes), *(check.note for check in found if check.note)),
         loadings=removal.loadings if removal.loadings.size else None,
         checks=found,
@@ -180,6 +189,6 @@ def _untied(raw: Float[np.ndarray, "row node"], stack: Stack) -> Bool[np.ndarray
 
 def _labels(table: Table, rows: Int[np.ndarray, " sample"]) -> np.ndarray:
     labels = table.rows[rows]
-    if labels.dtype.kind in "iu":
+    if labels.dtype.kind in "iu" and not labels.hasnans:
         return labels.to_numpy(np.int64)
     return np.array([", ".join(map(str, x)) if isinstance(x, tuple) else str(x) for x in labels], str)

@@ -17,6 +17,8 @@ MIN_ESS = 50
 MIN_DRAWS = 8  # ArviZ needs four in each half of a chain.
 # Edges count as unsettled when this share of the plausible ones has a Monte Carlo error above MAX_MCSE.
 MAX_MCSE, UNSETTLED_SHARE, PLAUSIBLE = 0.1, 0.05, 0.1
+# With a root mean square error below this, the plausible edges stand even if a hyperparameter is unsettled.
+STEADY_MCSE = 0.03
 BATCHES = 4
 
 
@@ -72,6 +74,20 @@ def symptoms(record: Record, table: pd.DataFrame) -> list[str]:
     return found
 
 
+def _edges_stand(record: Record, table: pd.DataFrame) -> bool:
+    """Whether several chains agree on the graphs, whatever they do on the hyperparameters."""
+    chains, draws = record.samples.edge_count.shape[:2]
+    if (
+        chains < 2
+        or draws < MIN_DRAWS
+        or table["mean"].isna().any()
+        or table["r_hat"]["edge_count"] > MAX_RHAT
+    ):
+        return False
+    errors = prob_mcse(record, np.nonzero(record.prob >= PLAUSIBLE))  # type: ignore[arg-type]
+    return bool((errors**2).sum() <= STEADY_MCSE**2 * len(errors))
+
+
 def describe_problem(record: Record, table: pd.DataFrame) -> str | None:
     samples, found = record.samples, symptoms(record, table)
     if not found and not samples.interrupted:
@@ -81,7 +97,12 @@ def describe_problem(record: Record, table: pd.DataFrame) -> str | None:
     if samples.interrupted:
         sentences.append(f"The run was interrupted after {draws:,} draws a chain, and holds only those.")
     if found:
-        sentences.append(f"The run has not converged: {'; '.join(found)}. Treat the results as provisional.")
+        sentences.append(f"The run has not converged: {'; '.join(found)}.")
+        sentences.append(
+            "The chains agree on the edges, so only the hyperparameters are in doubt."
+            if _edges_stand(record, table)
+            else "The edges are in doubt too: treat the results as provisional."
+        )
         sentences.append(
             f"Fit again with more warm-up and draws, such as warmup={max(4 * samples.warmup, 500)} and "
             f"draws={max(4 * draws, 1000)}, or continue this run with Fit.extend."

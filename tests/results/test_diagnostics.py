@@ -121,3 +121,12 @@ def test_names_stay_text_in_displays():
     page = fit._repr_html_()
     assert "&lt;b&gt;" in page
     assert not any(raw in page for raw in ("<b>", "<script>", "$x^$"))
+
+
+@pytest.mark.parametrize(
+    ("spread", "verdict"), [(0.0, "only the hyperparameters"), (0.2, "edges are in doubt")]
+)
+def test_the_warning_says_whether_the_edges_are_in_doubt(spread, verdict):
+    prob = 0.5 + spread * np.array([-1, 1, -1, 1])[:, None, None] * np.ones((6, 10))
+    fit = grid_fit(scalars={"log_density": NOISE, "slab": NOISE + np.arange(4)[:, None]}, edge_prob=prob)
+    assert verdict in convergence_problem(fit)

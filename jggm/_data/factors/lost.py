@@ -59,7 +59,8 @@ def _null_space(unit: Float[np.ndarray, "row node"], length: Float[np.ndarray, "
         relations = null @ np.linalg.inv(null[qr(null.T, mode="r", pivoting=True)[1][:count]])
         involved = np.abs(relations) > max(3 * np.sqrt(values[count - 1] / len(unit)), 1e-3)
         weights = np.where(involved, relations / length[:, None], np.nan)
-        equal = np.nanmax(np.abs(weights / np.nanmedian(weights, axis=0) - 1)) < 0.2
+        middle = np.nanmedian(weights, axis=0)
+        equal = (np.nanmax(np.abs(weights - middle), axis=0) < 0.2 * np.abs(middle)).all()
         if equal and involved.sum(axis=0).min() >= 3:
             return involved.astype(float)
         spread = nodes >= 8 and involved.sum() > 0.8 * count * (nodes - count + 1)
@@ -79,4 +80,7 @@ def lost_rows(cell: Cell) -> int:
 
 
 def with_fewer(cells: Sequence[Cell], lost_df: Sequence[int]) -> list[Cell]:
-    return [cell._replace(df=cell.df - lost) for cell, lost in zip(cells, lost_df, strict=True)]
+    return [
+        cell._replace(df=max(cell.df - lost, min(cell.df, 1)))
+        for cell, lost in zip(cells, lost_df, strict=True)
+    ]

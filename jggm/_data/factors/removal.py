@@ -78,7 +78,7 @@ def remove_factors(
     """`lost` holds the lost directions of each group of `group_cells`, in the data's units."""
     groups = [_group(cells, members, power) for members in group_cells(cells)]
     directions = [
-        (along / np.exp(np.log(group.units).mean(axis=0))[:, None])[group.nodes]
+        along[group.nodes] / _usual_units(group, cells)[:, None]
         for group, along in zip(groups, lost, strict=True)
     ]
     directions = [np.linalg.qr(along[:, along.any(axis=0)])[0] for along in directions]
@@ -90,14 +90,17 @@ def remove_factors(
     usual = int(np.ceil(np.median(counts))) if counts else 0
     done, found = list(cells), {}
     loadings: dict[int, np.ndarray] = {}
-    for group, along, count in zip(groups, directions, counts, strict=True):
-        room = max(min(group.df - 2, (group.nodes.sum() - 1) // 2 - along.shape[1]), 0)
-        wanted = min(max(count, usual), room) if hidden == "auto" else hidden
-        if wanted > room:
-            raise InputError(
-                f"hidden={hidden} is too many for {group.nodes.sum()} variables with {group.df} degrees of "
-                f"freedom. Use at most hidden={room}, or hidden='auto'."
-            )
+    rooms = [
+        max(min(group.df - 2, (group.nodes.sum() - 1) // 2 - along.shape[1]), 0)
+        for group, along in zip(groups, directions, strict=True)
+    ]
+    if hidden != "auto" and hidden > max(rooms, default=0):
+        raise InputError(
+            f"hidden={hidden} is too many: it takes over twice as many variables, and more samples. "
+            f"Use at most hidden={max(rooms, default=0)}, or hidden='auto'."
+        )
+    for group, along, count, room in zip(groups, directions, counts, rooms, strict=True):
+        wanted = min(max(count, usual), room)
         if not wanted + along.shape[1]:
             continue
         factors = _widen(fit_factors(group.x, group.df, group.power, along, wanted), group.nodes)
@@ -112,6 +115,11 @@ def remove_factors(
     for c, causes in loadings.items():
         table[c, : len(causes)] = causes
     return Removal(done, table, found)
+
+
+def _usual_units(group: Group, cells: Sequence[Cell]) -> Float[np.ndarray, " used"]:
+    active = np.array([cells[c].active for c in group.cells])[:, group.nodes]
+    return np.exp(np.average(np.log(group.units[:, group.nodes]), axis=0, weights=active))
 
 
 def _count(group: Group, lost: Float[np.ndarray, "used lost"], groups: int) -> int:

@@ -4,6 +4,7 @@ If two rows correlate by ρ_i in variable i, their terms in the score of an abse
 The variance of a score that is summed over rows and cells grows by the sum of these.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from jggm._data.rows.links import Series
 from jggm._data.rows.pooling import ratio, shrink
 from jggm._data.rows.stack import Stack
 
-_LAGS = 40
+_LAGS = 56
+# The start of a longer table shows its autocorrelation well enough.
+_MOST_ENTRIES = 10**6
 _MOST_COMPARED = 300
 # Chance associations enter each regression, so together they may explain only this much of a variable.
 _MOST_EXPLAINED = 0.4
@@ -151,30 +154,49 @@ def _overlaps(
     return np.maximum(overlap - np.diag(repeats**2 * stack.df), 0), repeats
 
 
-def of_series(x: Float[np.ndarray, "row node"], series: Series, means: int) -> tuple[float, float, float]:
-    """Bartlett's factor, the lag-one correlation, and that in standard errors.
+class Serial(NamedTuple):
+    """Bartlett's factor, and the mean correlation at the clearest lag, also in standard errors."""
+
+    factor: float = 1.0
+    correlation: float = 0.0
+    certainty: float = 0.0
+    lag: int = 1
+
+
+def autocorrelations(
+    x: Float[np.ndarray, "row node"], series: Series, means: int
+) -> Iterator[tuple[int, Float[np.ndarray, " measured"], int]]:
+    """Each lag, the variables' correlations at it, and the pairs of rows behind them.
 
     Args:
         means: How many were subtracted, each of which makes its rows correlate negatively.
     """
-    present, noise = x != 0, shared_noise(x)
+    centring = means / max(len(x) - means, 1)
+    x, rank = (each[: max(_MOST_ENTRIES // x.shape[1], 500)] for each in (x, series.rank))
+    present = x != 0
     squares = ratio((x**2).sum(axis=0), present.sum(axis=0))
-    times, found = 1.0, (0.0, 0.0)
-    for lag in range(1, min(_LAGS, series.rank.max()) + 1):
-        later = (series.rank[lag:] >= lag)[:, None]
+    for lag in range(1, min(_LAGS, max(1, 2 * rank.max() // 3), rank.max()) + 1):
+        later = (rank[lag:] >= lag)[:, None]
         pairs = (later & present[lag:] & present[:-lag]).sum(axis=0)
         each = ratio(np.einsum("rj,rj->j", x[lag:] * later, x[:-lag]), pairs * squares)
-        each = (each + means / max(len(x) - means, 1)) * (pairs > 0)
+        yield lag, each[pairs > 0] + centring, int(later.sum())
+
+
+def of_series(x: Float[np.ndarray, "row node"], series: Series, means: int) -> Serial:
+    """For standardised series. Lags are not taken in turn, since a season shows at a long one alone."""
+    noise, times, clearest, rows = shared_noise(x), 1.0, Serial(), 0
+    for lag, each, pairs in autocorrelations(x, series, means):
+        rows = rows or pairs + min(int(series.first.sum()), pairs)
         # One variable alone, such as the one that the table is sorted by, makes no false edge.
-        nodes = np.count_nonzero(pairs)
-        product = float(ratio(each.sum() ** 2 - each @ each, np.array(nodes * (nodes - 1))))
-        certainty = np.sqrt(max(product, 0) * later.sum() / noise)
-        if lag == 1:
-            found = float(ratio(each.sum(), np.array(nodes))), float(certainty)
-        if certainty < 3:
-            break
-        times += 2 * product * later.mean()
-    return times, *found
+        second = np.sort(np.abs(each))[-2:].min(initial=1.0)
+        each = each.clip(-second, second)
+        product = (each.sum() ** 2 - each @ each) / max(len(each) * (len(each) - 1), 1)
+        certainty = float(np.sqrt(max(product, 0) * pairs / noise))
+        if certainty > (3 if lag == 1 else 4):
+            times += 2 * product * pairs / rows
+            if certainty > clearest.certainty:
+                clearest = Serial(1.0, float(each.mean()), certainty, lag)
+    return clearest._replace(factor=float(times))
 
 
 def of_neighbours(x: Float[np.ndarray, "row node"], series: Series) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from jggm._data.identifiers import IDENTIFIER
 from jggm._data.rows import inflation
@@ -23,6 +23,7 @@ NOTABLE, CERTAIN = 1.15, 4.5
 _FEWEST_SUBJECTS = 4
 _FEWEST_NUMBERS = 12
 _MOST_COLUMNS = 20
+_SHORTEST_SERIES = 4
 _MOST_MATCHED = 1500
 # Dates are slow to parse, and a long series nearly always stands in order.
 _MOST_SORTED = 20_000
@@ -34,6 +35,7 @@ class Suspect(NamedTuple):
     factor: float = 1.0
     correlation: float = 0.0
     certainty: float = 0.0
+    lag: int = 1
     column: str | None = None
     label: Int[np.ndarray, " row"] | None = None
 
@@ -87,7 +89,7 @@ def find_subjects(
 
     def tried(name: str | None, label: np.ndarray) -> Suspect:
         found = inflation.of_clusters(stack, label)
-        return Suspect(float(1 + found.excess.sum() / stack.df.sum()), *found[2:], name, label)
+        return Suspect(float(1 + found.excess.sum() / stack.df.sum()), *found[2:], 1, name, label)
 
     labels = _labels(table, columns, rows)
     best = _strongest([tried(*each) for each in labels if _FEWEST_SUBJECTS <= each[1].max() + 1 < len(rows)])
@@ -104,10 +106,16 @@ def twin_share(stack: Stack) -> float:
         return 0.0
     # Ranks make each variable symmetric, so that a row's opposite is as likely as the row.
     x = pd.DataFrame(x).rank().to_numpy() - (len(x) + 1) / 2
+    cosines = _cosines(x)
+    # Ties spoil that symmetry, but make unrelated rows just as alike.
+    unrelated = _cosines(np.random.default_rng(0).permuted(x, axis=0)).max(axis=1)
+    chance = max(np.quantile(-cosines.min(axis=1), 0.95), np.quantile(unrelated, 0.95))
+    return float(np.mean(cosines.max(axis=1) > 1.1 * chance))
+
+
+def _cosines(x: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "row row"]:
     x = ratio(x, np.linalg.norm(x, axis=1, keepdims=True))
-    cosines = x @ x.T
-    np.fill_diagonal(cosines, 0)
-    return float(np.mean(cosines.max(axis=1) > 1.1 * np.quantile(-cosines.min(axis=1), 0.95)))
+    return x @ x.T * (1 - np.eye(len(x)))
 
 
 def find_series(
@@ -124,6 +132,11 @@ def find_series(
         if own.max() + 1 < len(own):
             # What a subject's rows have in common is no series.
             strand, x = own, (x - pd.DataFrame(x).groupby(own).transform("mean").to_numpy()) * (x != 0)
+    # Centring leaves nothing to measure in a shorter run of rows.
+    long = np.bincount(strand)[strand] >= _SHORTEST_SERIES
+    if not long.any():
+        return Suspect()
+    x, strand, rows = x[long], strand[long], rows[long]
 
     def tried(name: str | None, time: np.ndarray) -> Suspect:
         order = np.lexsort((time, strand))
@@ -132,7 +145,7 @@ def find_series(
 
     suspects = []
     for name, label in _labels(table, columns if len(rows) <= _MOST_SORTED else (), rows):
-        if len(np.unique(strand * len(rows) + label)) == len(rows):
+        if len(np.unique(strand * len(stack.cell) + label)) == len(rows):
             with suppress(InputError):
                 suspects.append(tried(name, read_times(table, [name], rows)))
     return _strongest([*suspects, tried(None, rows)])

@@ -62,9 +62,10 @@ def treat(
         rows = stack if links.series is None else whiten(stack, links.series, model, weights.weight)
         weights = weigh(rows, untied)
         rows = rows.weighted(weights.weight) if treatment.robust else rows
+        fewer = np.add(lost_df, rows.by_cell(weights.gross) * treatment.robust).tolist()
         clustered = _clustered(rows, links)
         removal = remove_factors(
-            with_fewer(rows.cells, lost_df), lost, treatment.hidden, power_for_factors(rows, clustered)
+            with_fewer(rows.cells, fewer), lost, treatment.hidden, power_for_factors(rows, clustered)
         )
         if not last:
             model = _without_factors(stack, removal).values
@@ -73,7 +74,7 @@ def treat(
         clustered = _clustered(rows, links)
     serial = 1.0
     if links.series is not None:
-        steady = inflation.of_series(rows.standard, links.series, int((rows.sizes > 0).sum()))[0]
+        steady = inflation.of_series(rows.standard, links.series, int((rows.sizes > 0).sum())).factor
         serial = max(steady, inflation.of_neighbours(rows.standard, links.series))
     return Treated(removal, rows, weights, clustered, serial)
 

@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import betaln, chdtri
 
+from jggm._data.rows.distances import left_out
+from jggm._data.rows.gross import gross_weights
 from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import OWN_SCALE, Stack
 
@@ -26,27 +28,35 @@ _MOST_FITTED = 20_000
 
 
 class Weights(NamedTuple):
-    """Each row's weight, about 1 on average; whether it lies far out; and ν, infinite for normal rows."""
+    """Each row's weight, about 1 on average.
+
+    Attributes:
+        outlier, gross: Whether the row lies far out, and so far that it does not count as a sample.
+        nu: Of the other rows. Infinite if they are normal.
+    """
 
     weight: Float[np.ndarray, " row"]
     outlier: Bool[np.ndarray, " row"]
+    gross: Bool[np.ndarray, " row"]
     nu: float
 
     @classmethod
     def even(cls, rows: int) -> "Weights":
-        return cls(np.ones(rows), np.zeros(rows, bool), np.inf)
+        return cls(np.ones(rows), np.zeros(rows, bool), np.zeros(rows, bool), np.inf)
 
 
 def weigh(stack: Stack, usable: Bool[np.ndarray, "cell node"]) -> Weights:
     """Only the `usable` variables of a cell count toward its rows' distances."""
-    known = usable[stack.cell] & ~np.isnan(stack.values)
+    weight = gross_weights(stack, usable)
+    gross = weight < 1
+    known = usable[stack.cell] & ~np.isnan(stack.values) & ~gross[:, None]
     measured = known.any(axis=1) & (stack.leverage < 1 - 1e-9)
     # A cell has a covariance of its own if it can afford one. The others share theirs.
     alone = stack.df >= max(30, 2 * known.shape[1])
     group = np.where(alone[stack.cell], stack.cell, -1)
     groups = [np.flatnonzero(measured & (group == g)) for g in np.unique(group)]
     groups = [rows for rows in groups if len(rows) >= _FEWEST_ROWS]
-    found = Weights.even(len(known))
+    found = Weights(weight.copy(), gross.copy(), gross, np.inf)
     if not groups:
         return found
     rows = np.concatenate(groups)
@@ -55,13 +65,13 @@ def weigh(stack: Stack, usable: Bool[np.ndarray, "cell node"]) -> Weights:
     def relative(x: np.ndarray, weight: np.ndarray) -> np.ndarray:
         return x / ratio(np.bincount(peers, weight * x), np.bincount(peers, weight))[peers]
 
-    weight, even = np.ones(len(known)), np.ones(len(rows))
+    even = np.ones(len(rows))
     for step in range(_ROUNDS):
         weighted = stack.weighted(weight)
         residual, leverage = np.where(known, np.nan_to_num(weighted.values), np.nan), weighted.leverage
         spread = np.sqrt(np.maximum(1 - leverage, 1e-9))
         scaled = residual / stack.units(residual) / spread[:, None]
-        size, dimensions = np.hstack([_distances(scaled[each]) for each in groups])
+        size, dimensions = np.hstack([left_out(scaled[each]) for each in groups])
         # From a weighted row about its cell's mean, to the plain row about the mean of the others
         size /= (weight * spread**2 + leverage)[rows]
         size = np.maximum(relative(size + 1e-12, weight[rows]), 1e-6)
@@ -75,60 +85,7 @@ def weigh(stack: Stack, usable: Bool[np.ndarray, "cell node"]) -> Weights:
     # Further out than any of this many normal rows would be, and weighed down for it
     far = size / np.median(size) > chdtri(dimensions, 0.01 / len(rows)) / chdtri(dimensions, 0.5)
     found.outlier[rows] = far & (weight[rows] < _LIGHT)
-    return Weights(weight, found.outlier, nu)
-
-
-def _distances(values: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "2 row"]:
-    """Each row's squared distance from the others for one variable, and its effective dimensions."""
-    values = values[:, ~np.isnan(values).all(axis=0)]
-    gaps, x = np.isnan(values), np.nan_to_num(values)
-    axes, squares, ridge = _spectrum(x)
-    if gaps.any():
-        for _ in range(2):
-            x = _fill(x, gaps, axes, squares / (squares + ridge))
-            axes, squares, ridge = _spectrum(x)
-    white = x @ axes / np.sqrt(squares + ridge)
-    leverage = np.minimum((white**2).sum(axis=1), 1 - 1e-12)
-    # The angles between rows give the dimensions, whatever the rows' lengths.
-    unit = white / np.sqrt(np.maximum(leverage, 1e-300))[:, None]
-    n, kept = len(x), 1 - np.minimum(leverage, np.median(leverage))
-    unit /= np.sqrt(kept)[:, None]
-    cosines = (((unit.T @ unit) ** 2).sum() - ((unit**2).sum(axis=1) ** 2).sum()) / (n * (n - 1))
-    share = 1 - gaps.mean(axis=1)
-    dimensions = np.clip(1 / max(cosines, 1e-9), 1, x.shape[1]) * share
-    return np.stack([leverage / (1 - leverage) / share, np.maximum(dimensions, 1)])
-
-
-def _spectrum(
-    x: Float[np.ndarray, "row node"],
-) -> tuple[Float[np.ndarray, "node axis"], Float[np.ndarray, " axis"], float]:
-    """The principal axes, their sums of squares, and the ridge of Chen et al.'s shrinkage (OAS)."""
-    n, p = x.shape
-    squares, vectors = np.linalg.eigh(x.T @ x if n > p else x @ x.T)
-    real = squares > 1e-12 * squares[-1]
-    squares, vectors = squares[real], vectors[:, real]
-    axes = vectors if n > p else x.T @ vectors / np.sqrt(squares)
-    total, second = squares.sum(), squares @ squares
-    share = min((second + total**2) / max((n + 1) * (second - total**2 / p), 1e-300), 0.99)
-    return axes, squares, share / (1 - share) * total / p
-
-
-def _fill(x: np.ndarray, gaps: np.ndarray, axes: np.ndarray, explained: np.ndarray) -> np.ndarray:
-    """Move each row's gaps to their conditional means, by conjugate gradients on all rows at once."""
-    rows = np.flatnonzero(gaps.any(axis=1))
-    x, part, gaps = x.copy(), x[rows], gaps[rows]
-
-    def pull(v: np.ndarray) -> np.ndarray:
-        return gaps * (v - v @ axes * explained @ axes.T)
-
-    direction = left = -pull(part)
-    for _ in range(min(10, gaps.sum(axis=1).max())):
-        moved, before = pull(direction), (left**2).sum(axis=1, keepdims=True)
-        step = ratio(before, (direction * moved).sum(axis=1, keepdims=True))
-        part, left = part + step * direction, left - step * moved
-        direction = left + ratio((left**2).sum(axis=1, keepdims=True), before) * direction
-    x[rows] = part
-    return x
+    return Weights(weight, found.outlier, gross, nu)
 
 
 def _tails(

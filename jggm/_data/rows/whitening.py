@@ -8,11 +8,13 @@ as far as the data allow.
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jggm._data.rows.inflation import autocorrelations, shared_noise
 from jggm._data.rows.links import Series
 from jggm._data.rows.pooling import ratio, shrink_table
 from jggm._data.rows.stack import Stack
 
-LAGS = 10
+# If any lag is left after the first, so many are tried at least.
+_LAGS = 10
 # A longer lag counts if the root mean square of its coefficients is above this, and is not chance.
 _NEGLIGIBLE = 0.05
 # Rows much closer than usual would be magnified without limit, and their measurement error with them.
@@ -47,15 +49,27 @@ def whiten(
     # Each holds the forward and the backward errors. The design follows with its cell's mean coefficients.
     model, values = (filters(x, first, (before, gap)) * observed for x in (model, values))
     design = filters(design, first.mean(1, keepdims=True), _previous(np.ones((len(design), 1), bool), series))
-    for lag in range(1, min(LAGS, series.rank.max()) + 1):
+    for lag in range(1, _longest_lag(model[0], series, stack) + 1):
         reach = (series.rank >= lag)[:, None]
         for errors in (model, values, design):
             errors[1] = np.roll(errors[1], 1, axis=0)
         coefficient = _reflection(stack, model[0], model[1], observed * reach * weight[:, None])[stack.cell]
+        if not coefficient.any():
+            continue
         model -= coefficient * reach * observed * model[::-1]
         values -= coefficient * reach * observed * values[::-1]
         design -= coefficient.mean(axis=1, keepdims=True) * reach * design[::-1]
     return stack.with_values(np.where(observed, values[0], np.nan), design[0])
+
+
+def _longest_lag(x: Float[np.ndarray, "row node"], series: Series, stack: Stack) -> int:
+    """How far the lattice must go: to the last lag at which the variables still correlate."""
+    noise, longest = shared_noise(x), 0
+    for lag, each, pairs in autocorrelations(x, series, int((stack.sizes > 0).sum())):
+        excess = (each @ each) / max(len(each), 1) - 1 / pairs
+        if excess > max(_NEGLIGIBLE**2, (6 * np.sqrt(noise) + 12 * noise) / pairs):
+            longest = max(lag, _LAGS)
+    return min(longest, series.rank.max(), max(_LAGS, series.rank.max() // 4))
 
 
 def _previous(

@@ -51,3 +51,9 @@ def test_too_few_factors_get_a_note_and_too_many_an_error():
     with pytest.raises(InputError, match="at most hidden=2"):
         prepare(x[:, :6], hidden=3)
     assert prepare(x[:, :6], hidden=2).loadings.shape == (1, 2, 6)
+
+
+def test_a_tiny_cell_takes_fewer_factors_with_a_note():
+    data = prepare(frame(confounded(300)[0], g=np.arange(300) // 297), space="g", hidden=2)
+    assert np.isfinite(data.loadings).all(axis=(1, 2)).tolist() == [True, False]
+    assert "fewer in: g=1" in data.notes[0]

@@ -88,3 +88,15 @@ def test_an_unclear_order_is_refused_with_advice_that_works(day, message, remedy
     with pytest.raises(InputError, match=message):
         prepare(table, sequence="day")
     assert prepare(table, **remedy).variables == ("v0", "v1", "v2")
+
+
+@pytest.mark.parametrize("lag", [2, 12, 24])
+def test_a_season_shows_at_its_own_lag_alone(lag):
+    x = np.random.default_rng(6).normal(size=(1000, 40))
+    innovations = dispersion(prepare(x[400:]))
+    for t in range(lag, len(x)):
+        x[t] += 0.8 * x[t - lag]
+    assert f"Rows that are {lag} apart" in failed(prepare(x[400:]))["no autocorrelation"].note
+    data = prepare(x[400:], sequence=True, robust=True)
+    assert dispersion(data) == pytest.approx(innovations, abs=0.1)
+    assert data.power > 0.8

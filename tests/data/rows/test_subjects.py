@@ -123,3 +123,19 @@ def test_a_control_destroys_the_edges_and_keeps_what_was_declared(options):
     assert 0.75 < dispersion(control) < 1.25
     np.testing.assert_allclose(control.power, real.power, rtol=0.15)
     np.testing.assert_allclose(control.sd.mean(axis=0), real.sd.mean(axis=0), rtol=0.06)
+
+
+@pytest.mark.parametrize("subjects", [1, 4, 30, 200])
+def test_a_control_destroys_the_edges_within_few_subjects(subjects):
+    table = repeated(ROW % subjects, ROW * 0, share=0.1)
+    table.iloc[:, 1:40:2] += table.iloc[:, :40:2].to_numpy()
+    data = prepare(table, space="g", subject="who", _control=0)
+    unit = data.root[0] / np.linalg.norm(data.root[0], axis=0)
+    scores = (unit[:, ::2] * unit[:, 1::2]).sum(axis=0) * np.sqrt(data.effective_df)
+    # Signs leave the sizes dependent, which makes this 2 ± 0.6. An edge that stayed would add 200 / subjects.
+    assert (scores**2).mean() < 4.4
+
+
+def test_subjects_with_one_row_among_others_are_no_series():
+    who = np.r_[np.arange(200), 200 + np.arange(200) // 2]
+    assert prepare(repeated(who, ROW * 0), space="g", subject="who").notes == ()

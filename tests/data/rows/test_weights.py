@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from jggm._data.prepare import prepare
@@ -65,3 +66,27 @@ def test_a_gap_in_a_closely_predicted_variable_is_no_outlier():
     x[:, 1] = x[:, 0] + 0.1 * x[:, 1]
     x[::15, 1] = np.nan
     assert (prepare(x, robust=True).rows.weight == 1).all()
+
+
+@pytest.mark.parametrize(("rows", "shift"), [(4, 5), (6, -999), (25, 5)])
+def test_bad_samples_that_resemble_each_other(rows, shift):
+    x = np.random.default_rng(5).normal(size=(140, 40))
+    x[:rows] += shift
+    data = assert_calibrated(x)
+    assert list(np.flatnonzero(data.rows.outlier)) == list(range(rows))
+    assert data.df == 139 - rows
+
+
+def test_bad_samples_among_sparse_counts_and_few_rows():
+    rng = np.random.default_rng(6)
+    counts, few = rng.poisson(0.5, (400, 40)), rng.normal(size=(11, 40))
+    counts[[9, 99]] = rng.poisson(30, (2, 40))
+    few[3] *= 20
+    assert list(np.flatnonzero(assert_calibrated(np.log1p(counts)).rows.outlier)) == [9, 99]
+    assert list(np.flatnonzero(prepare(few, robust=True).rows.outlier)) == [3]
+
+
+@pytest.mark.parametrize("rate", [0.02, 0.1, 0.3])
+def test_sparse_data_get_no_note(rate):
+    table = frame(1.0 * (np.random.default_rng(7).random((400, 40)) < rate))
+    assert prepare(table.set_axis(pd.array([None, *range(399)], "Int64")), robust=True).notes == ()
