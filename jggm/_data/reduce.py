@@ -14,7 +14,7 @@ from jggm._data.collinear import check_collinear, rounded_combinations
 from jggm._data.composition import are_counts, are_shares, response_to_total
 from jggm._data.covariates import Covariates
 from jggm._data.dataset import Check, Dataset, Rows
-from jggm._data.factors.lost import lost_by_group, lost_rows, with_fewer
+from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remaining_factors, remove_factors
 from jggm._data.grid import Grid
 from jggm._data.options import refuse
@@ -124,10 +124,10 @@ def _examine(
     treatment: Treatment,
     response: Float[np.ndarray, " node"] | None,
 ) -> tuple[list[Float[np.ndarray, "node lost"]], list[int]]:
-    """Review the untreated cells. Gives the lost directions of each group, and each cell's lost rows."""
+    """Review the untreated cells. Gives each one's lost directions and lost rows."""
     data, groups = assemble(cells, names, grid.space, grid.time), group_cells(cells)
     notes += review(data)
-    lost = [np.zeros((len(names), 0)) if response is None else response[:, None]] * len(groups)
+    lost = [np.zeros((len(names), 0)) if response is None else response[:, None]] * len(cells)
     lost_df = [0] * len(cells)
     if treatment.defaults > 1:
         lost_df = [lost_rows(cell) for cell in cells]
@@ -137,7 +137,7 @@ def _examine(
                 "number, as after removing principal components or copying rows. Only the rest are counted."
             )
         if response is None:
-            lost = lost_by_group(cells, groups)
+            lost = lost_by_cell(cells, groups)
             if most := max(along.shape[1] for along in lost):
                 notes.append(
                     f"The data have lost {count(most, 'direction')}, as after normalising each sample or "

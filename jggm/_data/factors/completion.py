@@ -39,8 +39,8 @@ class Factors(NamedTuple):
         scores, rows = filled @ self.scores, gaps.any(axis=1)
         pull = self.loadings * self.noise[:, None]
         products = (pull[:, :, None] * self.loadings[:, None]).reshape(len(pull), -1)
-        precision = (~gaps[rows] @ products).reshape(-1, *self.variance.shape) + np.diag(self.prior + 1e-9)
-        scores[rows] = np.linalg.solve(precision, (filled[rows] @ pull)[..., None])[..., 0]
+        precision = (~gaps[rows] @ products).reshape(-1, *self.variance.shape) + np.diag(self.prior)
+        scores[rows] = (np.linalg.pinv(precision, hermitian=True) @ (filled[rows] @ pull)[..., None])[..., 0]
         return scores @ self.loadings.T
 
     def residual(self, x: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "row node"]:

@@ -15,14 +15,14 @@ _GAP = 20
 _SPARE = 8
 
 
-def lost_by_group(
-    cells: Sequence[Cell], groups: Sequence[np.ndarray]
-) -> list[Float[np.ndarray, "node lost"]]:
-    """What all cells have lost, or else what each group has."""
-    common = lost_directions(cells)
-    if common.size or len(groups) == 1:
-        return [common] * len(groups)
-    return [lost_directions([cells[c] for c in members]) for members in groups]
+def lost_by_cell(cells: Sequence[Cell], groups: Sequence[np.ndarray]) -> list[Float[np.ndarray, "node lost"]]:
+    """What all cells have lost, or else what each one's group has."""
+    lost = [lost_directions(cells)] * len(cells)
+    for members in groups if len(groups) > 1 and not lost[0].size else ():
+        own = lost_directions([cells[c] for c in members])
+        for c in members:
+            lost[c] = own
+    return lost
 
 
 def lost_directions(cells: Sequence[Cell]) -> Float[np.ndarray, "node lost"]:

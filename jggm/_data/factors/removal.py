@@ -75,11 +75,11 @@ def remove_factors(
     hidden: int | Literal["auto"],
     power: Float[np.ndarray, " cell"],
 ) -> Removal:
-    """`lost` holds the lost directions of each group of `group_cells`, in the data's units."""
+    """`lost` holds each cell's lost directions, in the data's units."""
     groups = [_group(cells, members, power) for members in group_cells(cells)]
     directions = [
-        along[group.nodes] / _usual_units(group, cells)[:, None]
-        for group, along in zip(groups, lost, strict=True)
+        min((lost[c] for c in group.cells), key=np.size)[group.nodes] / _usual_units(group, cells)[:, None]
+        for group in groups
     ]
     directions = [np.linalg.qr(along[:, along.any(axis=0)])[0] for along in directions]
     counts = [
