@@ -289,9 +289,13 @@ class Fit(Figures, Assumptions):
     def _diagnostics(self) -> pd.DataFrame:
         return diagnostics.diagnostics_table(self._record)
 
-    def to_arviz(self) -> Any:
-        """The kept draws as a `posterior` group: InferenceData on ArviZ 0.23, a DataTree on 1.x."""
-        return inference_data.to_arviz(self._record)
+    def to_arviz(self, *, scalars: bool = False) -> Any:
+        """The kept draws, and `sample_stats.lp`: InferenceData before ArviZ 1, a DataTree from then on.
+
+        Args:
+            scalars: Only the quantities of `diagnostics`, which are few enough for `arviz.plot_trace`.
+        """
+        return inference_data.to_arviz(self._record, scalars)
 
     def to_networkx(self, cell: Cells | None = None, **rule: Unpack[RuleOptions]) -> nx.Graph:
         """One cell's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`."""

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jggm._compat import enable_x64
+
 MAX_SWEEPS = 2000
 TOLERANCE = 1e-9  # Change of W in a sweep, relative to the smallest residual variance.
 SINGULAR = 1e-9  # A residual variance below this, on the correlation scale, is a perfect fit.
@@ -90,6 +92,6 @@ def complete(
         slots = next(s for s in (12, 32, 96, 256, 768, nodes) if s >= degree[batch].max())
         neighbors = np.argsort(~graphs[batch], axis=2, kind="stable")[:, :, :slots]
         used = np.take_along_axis(graphs[batch], neighbors, axis=2)
-        with jax.enable_x64(True):
+        with enable_x64(True):
             precision[batch] = np.asarray(_complete_batch(corr[batch], neighbors, used))
     return precision

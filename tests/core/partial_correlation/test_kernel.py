@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy.special import kve
 
+from jggm._compat import enable_x64
 from jggm._core.partial_correlation import kernel as partial_correlation
 from jggm._data.prepare import prepare
 from tests.core.checks import assert_agrees, normalised
@@ -55,7 +55,7 @@ def test_posterior_matches_importance_sampling():
     # Draws from the prior cover the posterior only if the data are few.
     table, count, rng = chain_table([[6, 6], [0, 6]], 4, seed=0), 300_000, np.random.default_rng(0)
     prior = field_prior(known_edges={("b", "a"): True, ("a", "d"): False})
-    with jax.enable_x64(True):
+    with enable_x64(True):
         unit = np.asarray(posterior_of(table, MODEL, prior).model.data.unit)
     hypers, edge = draw_graphs(rng, count, 6)
     edge[:, :, 0], edge[:, :, 2] = 1, 0
