@@ -34,7 +34,7 @@ def sweeper(
         posterior = bind(prepare(data), SETTINGS["model"], as_field(SETTINGS["prior"]), "pair", dtype)
         plan = Plan(1, data.shape[1], chains, 0, 0, None, np.arange(0))
         placement = Placement(make_mesh(1, chains, 1), posterior, plan)
-        batches, done = list(placement.start(posterior)), 0
+        batches, done = list(placement.start()), 0
 
     def run() -> None:
         nonlocal done

@@ -12,23 +12,27 @@ import jax
 import numpy as np
 
 from jggm._choice import check_choice
+from jggm._compat import enable_x64
 from jggm._data.dataset import Dataset
 from jggm._data.options import name_list
 from jggm._data.prepare import prepare
 from jggm._data.treatment import Treatment
 from jggm._errors import ConvergenceWarning, DataWarning, InputError
+from jggm._meanwhile import meanwhile
 from jggm._pair_order import pair_count, pair_place
 from jggm._results.assumptions import density_check
 from jggm._results.diagnostics import convergence_problem
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
+from jggm._results.store.inference_data import import_arviz
 from jggm._runner import collect
 from jggm._runner.bind import bind, screen
-from jggm._runner.checkpoint import Checkpoint, stored_defaults
-from jggm._runner.devices import make_mesh
-from jggm._runner.memory import check_memory
+from jggm._runner.checkpoint import Checkpoint, stored_blocks, stored_defaults
+from jggm._runner.memory import choose_mesh
+from jggm._runner.mesh import describe
 from jggm._runner.plan import Plan, default_warmup
 from jggm._runner.run import Run
+from jggm._runner.shapes import shared_schedule
 from jggm._spec.choices import choose
 from jggm._spec.models import Neighborhood, PartialCorrelation, check_sampler
 from jggm._spec.priors import MRF, Bernoulli, as_field
@@ -77,7 +81,7 @@ def fit(
     seed: int = 0,
     keep_edges: bool | Sequence[tuple[str, str]] | None = None,
     dtype: Literal["float64", "float32"] = "float64",
-    devices: int | Sequence[Any] | None = None,
+    devices: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: int | None = None,
     progress: bool = True,
@@ -127,7 +131,8 @@ def fit(
         keep_edges: Pairs of variables whose indicators and coefficients are kept in every draw, or
             True for all pairs.
         dtype: "float32" takes less memory, and is faster on most GPUs.
-        devices: JAX devices, or how many to use. By default as many as divide the work evenly.
+        devices: A name such as "cpu", "gpu" or "gpu:1", JAX devices, or how many to use. By default JAX's
+            default device if one is set, and otherwise as many as divide the chains.
         checkpoint: A file in which to keep the run. If it exists, the run goes on from there.
         checkpoint_every: Sweeps between checkpoints. By default, roughly half a minute of a CPU's work.
         progress: Show a progress bar in a terminal or a notebook.
@@ -192,8 +197,7 @@ def fit(
     plan = Plan(cells, nodes, chains, seed, warmup, thin, _kept_pairs(keep_edges, dataset.variables))
     if draws is None and thin is not None and 8 * thin > plan.stages()[0]:
         raise InputError(f"thin={thin} leaves too few draws in a run of automatic length. Give draws= too.")
-    mesh = make_mesh(devices, chains, cells)
-    check_memory(plan, mesh, rows, dtype, sampler, draws or plan.auto_draws)
+    mesh = choose_mesh(devices, plan, rows, dtype, sampler, draws or plan.auto_draws)
     for note in dataset.notes:
         warnings.warn(note, DataWarning, stacklevel=2 + control)
 
@@ -206,12 +210,13 @@ def fit(
         "chains": chains,
         "seed": seed,
     }
-    settings |= {"transform": transform, "center": bool(center), "dtype": dtype}
+    settings |= {"transform": transform, "center": bool(center), "dtype": dtype, "device": describe(mesh)}
     settings |= Treatment.of(center, transform, subject, sequence, robust, hidden).settings()
     settings["covariates"] = list(covariates or ())
     settings |= {"negative_control": control, "defaults": defaults}
-    with jax.enable_x64(True):
-        posterior = bind(dataset, model, field, sampler, dtype, defaults)
+    schedule = shared_schedule(cells, nodes, stored_blocks(path))
+    with enable_x64(True), jax.default_device(mesh.local_devices[0]):
+        posterior = bind(dataset, model, field, sampler, dtype, defaults, schedule)
         settings["normalizer"] = posterior.prior.normalizer
         every = checkpoint_every or plan.checkpoint_every
         store = Checkpoint(path, every, dataset, posterior, plan, settings) if path else None
@@ -234,8 +239,9 @@ def negative_control(table: Any, **options: Any) -> Fit:
 def _sample(
     run: Run, draws: int | None, dataset: Dataset, settings: dict[str, Any], progress: bool, stacklevel: int
 ) -> Fit:
-    with jax.enable_x64(True):
-        run.sample(draws, progress)
+    with enable_x64(True):
+        with meanwhile(import_arviz):
+            run.sample(draws, progress)
         samples = collect.samples(run.posterior, run.plan, run.history, run.slots, run.interrupted)
         completed = collect.imputed(dataset, run.posterior, run.plan, run.history)
 

@@ -8,8 +8,9 @@ import jggm
 from jggm._cli.folder import FIT, REPORT, check_folder
 from jggm._cli.inputs import input_options
 from jggm._cli.questions import answer, check_questions
-from jggm._cli.report import write_report
+from jggm._cli.report import import_writers, write_report
 from jggm._cli.sampling import sampling_options
+from jggm._meanwhile import expecting
 from jggm._results.fit import Fit
 from jggm._results.load import load
 
@@ -24,7 +25,8 @@ def fit(args: argparse.Namespace) -> bool:
     if args.checkpoint and Path(args.checkpoint).resolve().parent == folder.resolve():
         folder.mkdir(parents=True, exist_ok=True)
     run = jggm.negative_control if args.negative_control else jggm.fit
-    result = run(args.file, **input_options(args), **options, progress=not args.quiet)
+    with expecting(import_writers):
+        result = run(args.file, **input_options(args), **options, progress=not args.quiet)
     folder.mkdir(parents=True, exist_ok=True)
     result.save(folder / FIT)
     _finish(result, args, folder, [FIT])

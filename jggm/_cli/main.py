@@ -1,9 +1,12 @@
 """The command `jggm`: arguments in, exit status out, and plain lines instead of tracebacks."""
 
+import gc
 import io
+import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from jggm._cli.parser import build_parser
 from jggm._errors import InputError
@@ -17,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _process(argv is None, getattr(args, "no_cache", False)):
             _print_warnings_plainly()
             from jggm._cli import commands
 
@@ -31,6 +34,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("Out of memory. Use fewer variables or chains, or --dtype float32.", FAILURE)
     except KeyboardInterrupt:
         return _fail("Interrupted.", INTERRUPTED)
+
+
+@contextmanager
+def _process(ours: bool, no_cache: bool) -> Iterator[None]:
+    """The settings of the whole process, while the command runs."""
+    thresholds, cache = gc.get_threshold(), os.environ.get("JGGM_CACHE")
+    # Imports make a million objects that stay. Searching them for garbage takes a fifth of a short run.
+    gc.set_threshold(200_000)
+    if no_cache:
+        os.environ["JGGM_CACHE"] = "off"
+    try:
+        yield
+    finally:
+        if ours:  # The process is about to end, and need not search them then either.
+            gc.freeze()
+        gc.set_threshold(*thresholds)
+        if cache is None:
+            os.environ.pop("JGGM_CACHE", None)
+        else:
+            os.environ["JGGM_CACHE"] = cache
 
 
 def _fail(message: str, status: int) -> int:

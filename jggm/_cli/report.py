@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,6 @@ from jggm._cli.questions import Answers
 from jggm._errors import InputError
 from jggm._results import summary
 from jggm._results.fit import Fit
-from jggm._results.page.document import render
 from jggm._results.record import Record
 from jggm._results.store.exports import write_csv, write_graphml
 
@@ -24,8 +24,16 @@ DPI = 150
 MOST_DRAWN = 200_000
 
 
+def import_writers() -> None:
+    """Bokeh and HDF5 take most of a second to load, which can pass during the sampling."""
+    for module in ("h5netcdf", "jggm._results.page.document"):
+        import_module(module)
+
+
 def write_report(fit: Fit, answers: Answers, folder: Path, figures: str) -> tuple[str, list[str]]:
     """Write the files. Returns the summary and their names."""
+    from jggm._results.page.document import render
+
     selection, written = answers.selection, []
     for name, table in {"edges": selection.table(), **answers.tables}.items():
         written.append(f"{name}.csv")

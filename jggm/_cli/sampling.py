@@ -6,7 +6,7 @@ from typing import Any
 import jggm
 from jggm._errors import InputError
 
-SAMPLING = ("sampler", "chains", "warmup", "draws", "thin", "seed", "dtype", "checkpoint")
+SAMPLING = ("sampler", "chains", "warmup", "draws", "thin", "seed", "dtype", "devices", "checkpoint")
 
 
 def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +21,18 @@ def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", **count, help="the same seed gives the same result (default: 0)")
     group.add_argument("--dtype", choices=("float64", "float32"), help="default: float64")
     group.add_argument("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
+    group.add_argument(
+        "--devices",
+        "--device",
+        type=_devices,
+        metavar="NAME",
+        help="such as cpu, gpu or gpu:0,1; or how many",
+    )
+    group.add_argument("--no-cache", action="store_true", help="neither read nor keep compiled programs")
+
+
+def _devices(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
 
 
 def sampling_options(args: argparse.Namespace) -> dict[str, Any]:

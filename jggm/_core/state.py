@@ -53,16 +53,16 @@ class Data(NamedTuple):
 
 
 def lay_out(stats: GramStats, unit: Float[Array, "region period node"], schedule: Schedule) -> Data:
-    cells, padding = stats.df.size, schedule.blocks * schedule.width - schedule.nodes
+    """NumPy arrays stay so, which spares compiling each step for each shape."""
+    xp, cells, nodes = stats.root.__array_namespace__(), stats.df.size, stats.root.shape[-1]
 
     def by_node(x: Array, fill: float = 0) -> Array:
-        return jnp.pad(
-            x.reshape(cells, -1, schedule.nodes), ((0, 0), (0, 0), (0, padding)), constant_values=fill
-        ).mT
+        padding = ((0, 0), (0, 0), (0, schedule.padded - nodes))
+        return xp.pad(x.reshape(cells, -1, nodes), padding, constant_values=fill).mT
 
-    power = jnp.ones((cells, 1), stats.root.dtype) if stats.power is None else stats.power.reshape(cells, 1)
+    power = xp.ones((cells, 1), stats.root.dtype) if stats.power is None else stats.power.reshape(cells, 1)
     return Data(
-        by_node(stats.root / unit[:, :, None] * stats.active[:, :, None]) * jnp.sqrt(power)[..., None],
+        by_node(stats.root / unit[:, :, None] * stats.active[:, :, None]) * xp.sqrt(power)[..., None],
         stats.df.reshape(cells, 1) * power,
         by_node(stats.active)[..., 0],
         by_node(unit, 1)[..., 0],

@@ -12,6 +12,7 @@ from jggm._core import gibbs
 from jggm._core.gibbs import Posterior
 from jggm._core.pairs.schedule import round_robin, to_matrix
 from jggm._core.stats import GramStats
+from jggm._core.trees import Ordered
 from jggm._errors import InputError
 from jggm._interop.checks import broadcast
 from jggm._interop.gram import Stats, check_stats
@@ -70,7 +71,7 @@ def init(key: PRNGKeyArray, stats: Stats, *, model: Model = None, prior: Prior =
             variables by index, and periods lie one unit apart.
     """
     check_stats(stats)
-    return State(stats.sd, stats.scale, _init(key, _bind(stats, model, prior)))
+    return State(stats.sd, stats.scale, _init(key, Ordered(_bind(stats, model, prior))))
 
 
 def sweep(
@@ -95,7 +96,7 @@ def sweep(
     posterior = _resume(state, stats, model, prior, sampler)
     if progress is not None:
         progress = broadcast("progress", progress, (), jnp.result_type(float))
-    position, info = _sweep(key, posterior, state.position, progress, stats.df.shape)
+    position, info = _sweep(key, Ordered(posterior), state.position, progress, stats.sd.shape)
     return state._replace(position=position), info
 
 
@@ -105,7 +106,7 @@ def log_density(state: State, stats: Stats, *, model: Model = None, prior: Prior
     It is the log prior plus the log pseudo-likelihood, halved for `PartialCorrelation`, up to a constant
     that depends on the units and the sample sizes but not on the data's values.
     """
-    return _log_density(_resume(state, stats, model, prior), state.position)
+    return _log_density(Ordered(_resume(state, stats, model, prior)), state.position)
 
 
 def _bind(stats: Stats, model: Model, prior: Prior, sampler: str = "pair") -> Posterior:
@@ -134,24 +135,25 @@ def _resume(state: State, stats: Stats, model: Model, prior: Prior, sampler: str
         )
     scale = broadcast("state.scale", state.scale, stats.sd.shape, stats.sd.dtype)
     posterior = _bind(stats._replace(sd=state.sd, scale=scale), model, prior, sampler)
-    expected = jax.eval_shape(lambda bound: _init(jax.random.key(0), bound), posterior)
+    expected = jax.eval_shape(lambda bound: _init(jax.random.key(0), bound), Ordered(posterior))
     if jax.tree.map(jnp.shape, expected) != jax.tree.map(jnp.shape, state.position):
         raise InputError("The state was started with another model or prior. Give the same ones as to init.")
     return posterior
 
 
 @jax.jit
-def _init(key: PRNGKeyArray, posterior: Posterior) -> Any:
-    return gibbs.init(core_key(key), posterior)
+def _init(key: PRNGKeyArray, bound: Ordered) -> Any:
+    return gibbs.init(core_key(key), bound.tree)
 
 
 @partial(jax.jit, static_argnums=4)
 def _sweep(
-    key: PRNGKeyArray, posterior: Posterior, position: Any, progress: Array | None, grid: tuple[int, ...]
+    key: PRNGKeyArray, bound: Ordered, position: Any, progress: Array | None, shape: tuple[int, ...]
 ) -> tuple[Any, Info]:
+    posterior, (*grid, nodes) = bound.tree, shape
     position, prob, _ = gibbs.sweep(core_key(key), posterior, position, progress)
     model, member = posterior.model, posterior.prior.weights.member.reshape(*grid, 1, 1)
-    nodes, dtype = model.schedule.nodes, model.data.root.dtype
+    dtype = model.data.root.dtype
 
     def dense(by_pair: Array) -> Array:
         matrix = to_matrix(model.schedule, by_pair)[:, :nodes, :nodes].reshape(*grid, nodes, nodes)
@@ -169,6 +171,7 @@ def _sweep(
 
 
 @jax.jit
-def _log_density(posterior: Posterior, position: Any) -> Float[Array, ""]:
+def _log_density(bound: Ordered, position: Any) -> Float[Array, ""]:
+    posterior = bound.tree
     residual = posterior.model.residual(position)
     return gibbs.log_density(posterior, position, residual).astype(residual.dtype)

@@ -31,6 +31,7 @@ def sections(selection: Selection, diagnostics: pd.DataFrame, *, all_notes: bool
         "Sharing": _sharing(record),
         "Edges": _edges(selection),
         "Convergence": _convergence(selection, diagnostics),
+        "Device": [record.settings["device"]] if "device" in record.settings else [],
         "Checks": failed or _all_hold(record),
         "Notes": notes,
     }

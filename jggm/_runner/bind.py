@@ -3,17 +3,16 @@
 from dataclasses import replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool
 
 from jggm._core.gibbs import Posterior
-from jggm._core.pairs.schedule import round_robin
+from jggm._core.pairs.schedule import Schedule, round_robin
 from jggm._core.partial_correlation.pilot import residual_scale
 from jggm._core.stats import GramStats
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
-from jggm._runner.plan import power_of_two
+from jggm._runner.shapes import pad_rows
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, PAPER_TINY
 from jggm._spec.settings import DEFAULTS
@@ -54,16 +53,6 @@ def screen(dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MR
     return dataset
 
 
-def _padded(dataset: Dataset) -> Dataset:
-    """Round the rows up, by at most a quarter, so that tables with other gaps share a compiled program."""
-    if dataset.missing is None or dataset.basis is None:
-        return dataset
-    rows = dataset.root.shape[1]
-    more = ((0, 0), (0, -rows % power_of_two(rows / 8)), (0, 0))
-    root, missing, basis = (np.pad(x, more) for x in (dataset.root, dataset.missing, dataset.basis))
-    return replace(dataset, root=root, missing=missing, basis=basis)
-
-
 def bind(
     dataset: Dataset,
     model: PartialCorrelation | Neighborhood,
@@ -71,9 +60,11 @@ def bind(
     sampler: str,
     dtype: str,
     defaults: int = DEFAULTS,
+    schedule: Schedule | None = None,
 ) -> Posterior:
     """Call this with 64-bit types enabled. Whatever can be refused is, before anything compiles."""
-    dataset = _padded(dataset)
+    schedule = schedule or round_robin(len(dataset.variables))
+    dataset = pad_rows(dataset, schedule)
     space, time = dataset.space, dataset.time
     labels = Labels(
         list(space.labels) if space else [0],
@@ -81,17 +72,16 @@ def bind(
         dataset.variables,
         time.positions if time else None,
     )
-    graph_prior = prior._bind(labels, members(dataset, prior).reshape(dataset.grid), dtype, defaults)
-    root, df = dataset.root * dataset.active[:, None], dataset.df.astype(float)
-    scale = (
-        jax.jit(residual_scale)(root, df, dataset.active)
-        if isinstance(model, PartialCorrelation)
-        else dataset.sd
+    graph_prior = prior._bind(
+        labels, members(dataset, prior).reshape(dataset.grid), dtype, defaults, schedule
     )
+    root, df = dataset.root * dataset.active[:, None], dataset.df.astype(float)
+    scale = residual_scale(root, df, dataset.active) if isinstance(model, PartialCorrelation) else dataset.sd
     chance = dataset.chance if isinstance(model, PartialCorrelation) else None
     power = dataset.power if chance is None else dataset.chance_power
     arrays = (root, df, dataset.active, dataset.sd, scale, dataset.missing, dataset.basis, power)
     on_grid = [None if x is None else np.asarray(x).reshape(*dataset.grid, *x.shape[1:]) for x in arrays]
     stats = GramStats._make([*on_grid, chance])
-    stats = jax.tree.map(lambda x: jnp.asarray(x if x.dtype == bool else x.astype(dtype)), stats)
-    return Posterior(model._bind(stats, round_robin(len(dataset.variables)), sampler, defaults), graph_prior)
+    stats = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(dtype), stats)
+    kernel = model._bind(stats, schedule, sampler, defaults)
+    return Posterior(replace(kernel, data=jax.device_put(kernel.data)), graph_prior)

@@ -43,10 +43,20 @@ def _probe(hypers: Hypers) -> np.ndarray:
 
 
 def stored_defaults(path: Path) -> int | None:
-    """The edition of the defaults that a run was started under. `Checkpoint.read` refuses a bad file."""
+    """The edition of the defaults that a run was started under."""
+    return _stored(path, "defaults")
+
+
+def stored_blocks(path: Path | None) -> list[int] | None:
+    """The number and width of the blocks that a run was started with."""
+    return None if path is None else _stored(path, "blocks")
+
+
+def _stored(path: Path, setting: str) -> Any:
+    """None for a bad file, which `Checkpoint.read` refuses."""
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
-            return (_SETTINGS_1 | json.loads(str(archive["header"]))["settings"])["defaults"]
+            return (_SETTINGS_1 | json.loads(str(archive["header"]))["settings"])[setting]
     except _UNREADABLE:
         return None
 

@@ -68,7 +68,7 @@ def _draw(
     draw = gibbs.hypers(posterior, state) | {
         "log_density": gibbs.log_density(posterior, state, residual),
         "edge_count": present.sum((0, 2, 3), dtype=jnp.int32),
-        "noise_sd": noise_sd[:, : model.schedule.nodes].astype(jnp.float32),
+        "noise_sd": noise_sd.astype(jnp.float32),
     }
     if len(kept):
         unit = pick(data.unit, model.schedule.ends).swapaxes(0, 1)
@@ -99,14 +99,14 @@ def _keep(rows: Any, find: Callable[[], Any], done: Array, before: Array, every:
     """Write what `find` gives into the next of the rows, after every so many sweeps past warm-up."""
 
     def write(rows: Any) -> Any:
-        row = done // every - before // every - 1
+        row = lax.div(done, every) - lax.div(before, every) - 1
         return jax.tree.map(
             lambda x, new: lax.dynamic_update_index_in_dim(x, new, row, 0, allow_negative_indices=False),
             rows,
             find(),
         )
 
-    return lax.cond((done > 0) & (done % every == 0), write, lambda rows: rows, rows)
+    return lax.cond((done > 0) & (lax.rem(done, every) == 0), write, lambda rows: rows, rows)
 
 
 def advance(

@@ -1,11 +1,9 @@
 """Where chains run: on threads of one CPU device, or sharded over a mesh of chains × cells."""
 
-import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import jax
@@ -15,11 +13,13 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jggm._compat import enable_x64
 from jggm._core.gibbs import Posterior
-from jggm._errors import InputError
-from jggm._pair_order import pack
+from jggm._core.state import State
+from jggm._pair_order import pack, pair_count
 from jggm._runner import chunk
 from jggm._runner.chunk import Chain, Span
+from jggm._runner.mesh import cores, is_one_cpu, meshes
 from jggm._runner.plan import Plan
+from jggm._runner.programs import Program, Recipe
 
 # The rounds are too short to gain from being split over threads, and the chains use those already.
 # JAX 0.10 drops the barriers of `shaping.stored` before it fuses loops, unless that pass is left out.
@@ -31,53 +31,26 @@ _CPU_OPTIONS = {
 # Up to this many variables, handing a matrix product to the threads of a library costs more than it saves.
 _FEW_NODES = 128
 _FEW_NODES_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+# Up to this many pairs over all cells, optimising a program that runs once takes longer than it saves.
+_FEW_PAIRS = 100_000
+_HASTY_OPTIONS = {"xla_backend_optimization_level": 0}
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def make_mesh(devices: Any, chains: int, cells: int) -> Mesh:
+    """The fastest layout, whatever memory it needs."""
+    return meshes(devices, chains, cells)[0]
 
 
-def make_mesh(devices: int | Sequence[Any] | None, chains: int, cells: int) -> Mesh:
-    """Spread chains first, since they need no communication, and then each chain's cells."""
-    available = jax.devices()
+def _chain_sharding(mesh: Mesh) -> Chain:
+    """One sharding for each field, which holds for all the arrays in it."""
 
-    def divides(count: int) -> bool:
-        return cells % (count // math.gcd(count, chains)) == 0
-
-    if devices is None:
-        usable = max(count for count in range(1, len(available) + 1) if divides(count))
-        chosen = available if jax.process_count() > 1 else available[:usable]
-    elif isinstance(devices, int) and not isinstance(devices, bool) and 1 <= devices <= len(available):
-        chosen = available[:devices]
-    elif isinstance(devices, Sequence) and devices and all(isinstance(d, jax.Device) for d in devices):
-        chosen = list(devices)
-    else:
-        raise InputError(
-            f"devices={devices!r} is not possible. Give a list of JAX devices, "
-            f"or a number from 1 to {len(available)}."
-        )
-    if not divides(len(chosen)):
-        raise InputError(
-            f"{chains} chains of {cells} cells do not spread evenly over {len(chosen)} devices. "
-            "Choose chains and devices so that the devices divide chains × cells."
-        )
-    return Mesh(np.array(chosen).reshape(math.gcd(len(chosen), chains), -1), ("chain", "cell"))
-
-
-def is_one_cpu(mesh: Mesh) -> bool:
-    return mesh.size == 1 and mesh.devices.flat[0].platform == "cpu"
-
-
-def _chain_sharding(mesh: Mesh, chain: Chain) -> Chain:
-    def along(*axes: str | None) -> NamedSharding:
+    def along(*axes: str | None) -> Any:
         return NamedSharding(mesh, PartitionSpec("chain", *axes))
 
     by_pair, by_node = along(None, "cell"), along("cell")
-    root = None if chain.root is None else by_node
-    state = jax.tree.map(lambda _: along(), chain.state)._replace(
-        edge=by_pair, coef=by_pair, precision=by_node, root=root
-    )
-    return Chain._make((state, by_pair, by_pair, by_pair, root))
+    state = State._make(along() for _ in State._fields)
+    state = state._replace(edge=by_pair, coef=by_pair, precision=by_node, root=by_node)
+    return Chain(state, by_pair, by_pair, by_pair, by_node)
 
 
 def _each(function: Callable[..., Any], numbers: Any, *batches: Any) -> Any:
@@ -87,35 +60,29 @@ def _each(function: Callable[..., Any], numbers: Any, *batches: Any) -> Any:
     return jax.tree.map(lambda x: x[None], function(*jax.tree.map(lambda x: x[0], (numbers, *batches))))
 
 
-@cache
-def _known(option: str, value: Any) -> bool:
-    """XLA retires options without notice, and these only bear on speed."""
-    try:
-        jax.jit(lambda: None, compiler_options={option: value}).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
+def _start(posterior: Posterior, seed: Any, numbers: Any) -> Chain:
+    return _each(partial(chunk.start_chain, posterior, seed), numbers)
 
 
-@cache
-def _program(mesh: Mesh, few_nodes: bool, most_snapshots: int) -> Any:
-    """Cached, so that a second fit of the same shape compiles nothing."""
+def _advance(most_snapshots: int, fixed: tuple, span: Span, numbers: Any, chains: Chain) -> tuple:
+    posterior, seed, slots, kept = fixed
+    return _each(partial(chunk.advance, most_snapshots, posterior, seed, slots, kept, span), numbers, chains)
 
-    def advance(fixed: tuple[Posterior, Any, Any, Any], span: Span, numbers: Any, chains: Chain) -> tuple:
-        chains, *kept = _each(partial(chunk.advance, most_snapshots, *fixed, span), numbers, chains)
-        return jax.lax.with_sharding_constraint(chains, _chain_sharding(mesh, chains)), kept
 
-    if mesh.devices.flat[0].platform != "cpu":
-        return jax.jit(advance)
-    options = _CPU_OPTIONS | (_FEW_NODES_OPTIONS if few_nodes else {})
-    return jax.jit(advance, compiler_options={name: x for name, x in options.items() if _known(name, x)})
+def advance_recipe(mesh: Mesh, plan: Plan) -> Recipe:
+    """The main program. It takes (posterior, seed, slots, kept slots), a span, chain numbers and chains."""
+    options = _CPU_OPTIONS | (_FEW_NODES_OPTIONS if plan.nodes <= _FEW_NODES else {})
+    layout = (_chain_sharding(mesh), None, None)
+    return Recipe(_advance, (plan.chunk_snapshots,), tuple(mesh.devices.flat), layout, tuple(options.items()))
 
 
 def _place(tree: Any, sharding: Any) -> Any:
     """Every process holds all the values, and gives its own devices their parts."""
-    return jax.tree.map(
-        lambda x, s: jax.make_array_from_callback(np.shape(x), s, np.asarray(x).__getitem__), tree, sharding
-    )
+
+    def put(where: NamedSharding, x: Any) -> jax.Array:
+        return jax.make_array_from_callback(np.shape(x), where, np.asarray(x).__getitem__)
+
+    return jax.tree.map(lambda where, part: jax.tree.map(partial(put, where), part), sharding, tree)
 
 
 def to_host(batches: Sequence[Any]) -> Any:
@@ -134,33 +101,46 @@ class Placement:
     """
 
     def __init__(self, mesh: Mesh, posterior: Posterior, plan: Plan) -> None:
-        self.mesh, self._seed = mesh, np.int64(plan.seed)
+        self.mesh, self._plan = mesh, plan
+        schedule = posterior.model.schedule
         # Where the schedule keeps each pair
-        self.slots = slots = pack(np.asarray(posterior.model.schedule.slot)[: plan.nodes, : plan.nodes])
+        self.slots = slots = pack(np.asarray(schedule.slot)[: plan.nodes, : plan.nodes])
+        # The programs see the padded variables only, so that their number does not shape them.
+        padded_slots = np.pad(slots, (0, pair_count(schedule.padded) - len(slots)))
         numbers = np.arange(plan.chains, dtype=np.int32)
         self._numbers = numbers.reshape((-1, 1) if is_one_cpu(mesh) else (1, -1))
-        self._advance = _program(mesh, plan.nodes <= _FEW_NODES, plan.chunk_snapshots)
         everywhere, by_cell = (NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), ("cell",)))
         sharding = jax.tree.map(lambda _: everywhere, posterior)
-        data = jax.tree.map(lambda _: by_cell, posterior.model.data)
-        placed = _place(posterior, sharding._replace(model=replace(sharding.model, data=data)))
-        self._fixed = (placed, *_place((self._seed, slots, slots[plan.kept]), (everywhere,) * 3))
+        placed = _place(posterior, sharding._replace(model=replace(sharding.model, data=by_cell)))
+        self._fixed = (placed, *_place((np.int64(plan.seed), padded_slots, slots[plan.kept]), everywhere))
 
-    def start(self, posterior: Posterior) -> tuple[Chain, ...]:
-        def batch(numbers: np.ndarray) -> Chain:
-            chains = jax.tree.map(
-                lambda *x: np.stack(x), *(chunk.start_chain(posterior, self._seed, k) for k in numbers)
-            )
-            return _place(chains, _chain_sharding(self.mesh, chains))
-
-        return tuple(map(batch, self._numbers))
+    def start(self) -> tuple[Chain, ...]:
+        """Each device builds the first states of its own chains."""
+        given = self._fixed[:2]
+        options = _HASTY_OPTIONS if self._plan.cells * self._plan.pairs <= _FEW_PAIRS else {}
+        layout = _chain_sharding(self.mesh)
+        recipe = Recipe(_start, (), tuple(self.mesh.devices.flat), layout, tuple(options.items()))
+        program = Program(recipe, *given, self._numbers[0])
+        self._compile(program.shapes)
+        return tuple(program(*given, numbers) for numbers in self._numbers)
 
     def restore(self, chains: Chain) -> tuple[Chain, ...]:
         """The inverse of `to_host`."""
-        sharding = _chain_sharding(self.mesh, chains)
-        return tuple(
-            _place(jax.tree.map(lambda x, k=numbers: x[k], chains), sharding) for numbers in self._numbers
-        )
+        parts = (jax.tree.map(lambda x, k=numbers: x[k], chains) for numbers in self._numbers)
+        batches = tuple(_place(part, _chain_sharding(self.mesh)) for part in parts)
+        self._compile(batches[0])
+        return batches
+
+    def _compile(self, batch: Chain) -> None:
+        """Begin to compile the main program for batches of these shapes."""
+
+        def like(where: NamedSharding, part: Any) -> Any:
+            return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=where), part)
+
+        batch = jax.tree.map(like, _chain_sharding(self.mesh), batch)
+        span = Span._make(np.zeros(len(Span._fields), np.int64))
+        recipe = advance_recipe(self.mesh, self._plan)
+        self._program = Program(recipe, self._fixed, span, self._numbers[0], batch)
 
     def threads(self) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(min(len(self._numbers), cores()))
@@ -175,8 +155,10 @@ class Placement:
 
         def run(k: int) -> list:
             with enable_x64(True):  # The setting is local to each thread.
-                batches[k], kept = self._advance(self._fixed, span, self._numbers[k], batches[k])
+                batches[k], *kept = self._program(self._fixed, sweeps, self._numbers[k], batches[k])
                 return jax.block_until_ready(kept)
 
+        sweeps = Span._make(np.array(span, np.int64))
         draws, snapshots = to_host(list(threads.map(run, range(len(batches)))))
-        return draws, snapshots
+        draws["noise_sd"] = draws["noise_sd"][..., : self._plan.nodes]
+        return draws, snapshots[..., : len(self.slots)]

@@ -1,15 +1,16 @@
 """Estimate a run's memory, so that one that cannot fit is refused before it starts."""
 
-import contextlib
-from pathlib import Path
+from typing import Any
 
+import jax
 import numpy as np
-import psutil
+from jax.experimental import multihost_utils
 from jax.sharding import Mesh
 
 from jggm._core.neighborhood.cholesky import BATCH_ENTRIES
 from jggm._errors import InputError
-from jggm._runner.devices import cores, is_one_cpu
+from jggm._runner.limits import device_memory, host_memory
+from jggm._runner.mesh import cores, is_one_cpu, meshes
 from jggm._runner.plan import CHUNK_DRAWS, Plan
 
 _GIB = 2**30
@@ -34,34 +35,31 @@ def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws:
     return kept + max(0, kept + (2 * plan.chains + 4) * 8 * entries - room) + _GIB / 2, device
 
 
-def host_memory() -> float:
-    """What the machine has free, within the limit of a container."""
-    free = psutil.virtual_memory().available
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text()) - psutil.Process().memory_info().rss)
-    return free
-
-
-def check_memory(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws: int) -> None:
-    host, device = estimate(plan, mesh, rows, dtype, sampler, draws)
-    local = mesh.local_devices
-    if local[0].platform == "cpu":
-        needs = [("this machine", host + device * len(local) / mesh.size, host_memory())]
-    else:
-        limit = (local[0].memory_stats() or {}).get("bytes_limit", np.inf)
-        needs = [("this machine", host, host_memory()), ("each device", device / mesh.size, limit)]
-    for where, need, free in needs:
-        if need > free:
-            remedies = [
-                "fewer variables, cells or chains",
-                *(["dtype='float32'"] if dtype == "float64" else []),
-            ]
-            remedies += (
-                ["fewer edges in keep_edges, or fewer draws with a larger thin"] if len(plan.kept) else []
-            )
-            raise InputError(
-                f"{plan.chains} chains of {plan.cells} cells with {plan.nodes} variables need about "
-                f"{need / _GIB:.1f} GiB on {where}, which has {free / _GIB:.1f} GiB free. "
-                f"Use {'; '.join(remedies)}; or more devices."
-            )
+def choose_mesh(devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, draws: int) -> Mesh:
+    """The fastest layout that `devices` allows and that has room for the run."""
+    for mesh in meshes(devices, plan.chains, plan.cells):
+        host, device = estimate(plan, mesh, rows, dtype, sampler, draws)
+        local = mesh.local_devices
+        if local[0].platform == "cpu":
+            need = [host + device * len(local) / mesh.size, 0]
+            free = [host_memory(), 0]
+        else:
+            need, free = [host, device / mesh.size], [host_memory(), min(map(device_memory, local))]
+        if jax.process_count() > 1:  # All must come to the same choice.
+            free = multihost_utils.process_allgather(np.array(free, np.float32)).min(0)
+        if need[0] <= free[0] and need[1] <= free[1]:
+            return mesh
+    on_device = bool(need[0] <= free[0])
+    remedies = ["fewer variables, cells or chains"]
+    if dtype == "float64":
+        remedies.append("dtype='float32'")
+    if len(plan.kept):
+        remedies.append("fewer edges in keep_edges, or fewer draws with a larger thin")
+    if on_device:
+        remedies.append("more devices, or devices='cpu'")
+    where = "each device" if on_device else "this machine"
+    raise InputError(
+        f"{plan.chains} chains of {plan.cells} cells with {plan.nodes} variables need about "
+        f"{need[on_device] / _GIB:.1f} GiB on {where}, which has {free[on_device] / _GIB:.1f} GiB free. "
+        f"Use {'; '.join(remedies)}."
+    )

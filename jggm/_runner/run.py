@@ -38,7 +38,7 @@ class Run:
         if checkpoint is not None and checkpoint.exists():
             self.history = checkpoint.read(posterior, self._placement)
         else:
-            self.history = History(self._placement.start(posterior), thin=plan.thin or 1)
+            self.history = History(self._placement.start(), thin=plan.thin or 1)
 
     @property
     def sweeps(self) -> int:

@@ -17,7 +17,7 @@ from jggm._core.field import density
 from jggm._core.field.prior import GraphPrior, Normalizer, PairPrior
 from jggm._core.field.updates import Coupling
 from jggm._core.hyper import Hypers, as_hyper
-from jggm._core.pairs.schedule import round_robin
+from jggm._core.pairs.schedule import Schedule, round_robin
 from jggm._errors import InputError
 from jggm._spec import structure
 from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
@@ -110,6 +110,7 @@ class MRF:
         member: Bool[Array, "region period"] | np.ndarray,
         dtype: DTypeLike,
         defaults: int = DEFAULTS,
+        schedule: Schedule | None = None,
     ) -> GraphPrior:
         regions, periods = len(labels.regions), len(labels.periods)
         for name, size, axis in (
@@ -139,7 +140,7 @@ class MRF:
             coupling = density.Ordering(most) if large else dist.Uniform(0.0, 2.0 if self._paper else most)
             hypers[name] = as_hyper(getattr(self, name), coupling)
 
-        pairs = self._pairs(labels)
+        pairs = self._pairs(labels, schedule or round_robin(len(labels.variables)))
         offsets, counts = np.unique(pairs.offset[pairs.free], return_counts=True)
         alike = np.array_equal(space, 1 - np.eye(regions))
         normalizer: Normalizer = "pseudo" if self._paper else "composite"
@@ -178,8 +179,7 @@ class MRF:
         count = sum(n for name, n in neighbours.items() if getattr(self, name) != 0) or 1
         return {name: float(MOST_PULL / count / weight) for name, weight in unit.items()}
 
-    def _pairs(self, labels: Labels) -> Any:
-        schedule = round_robin(len(labels.variables))
+    def _pairs(self, labels: Labels, schedule: Schedule) -> Any:
         free = np.array(schedule.real)
         forced, offset = np.zeros_like(free), np.zeros(free.shape)
         named, is_forced, value = structure.known_pairs(self.known_edges, labels.variables)

@@ -21,7 +21,8 @@ def compiled():
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield names
-    jax.monitoring.unregister_event_duration_listener(listen)
+    if hasattr(jax.monitoring, "unregister_event_duration_listener"):  # JAX 0.7 cannot.
+        jax.monitoring.unregister_event_duration_listener(listen)
 
 
 @pytest.fixture
@@ -59,9 +60,9 @@ def worker():
     """Starts `worker.py` in processes of its own, which end with the test."""
     started = []
 
-    def start(*arguments):
+    def start(*arguments, **variables):
         command = [sys.executable, "-m", "tests.runner.worker", *map(str, arguments)]
-        environment = os.environ | {"JAX_PLATFORMS": "cpu"}
+        environment = os.environ | {"JAX_PLATFORMS": "cpu"} | variables
         started.append(subprocess.Popen(command, cwd=Path(__file__).parents[2], env=environment))
         return started[-1]
 

@@ -6,8 +6,11 @@ from pathlib import Path
 from unittest import mock
 
 import jax
+import numpy as np
 
+import jggm
 from jggm._runner.devices import Placement
+from jggm._runner.mesh import describe, meshes
 
 LONG = {"chains": 2, "warmup": 20, "draws": 600}
 SHORT = {"chains": 2, "warmup": 30, "draws": 40}
@@ -27,7 +30,7 @@ def be_killed(folder):
 def spread(folder):
     """Two chains on four devices, stopped half way and resumed from a checkpoint."""
     assert jax.device_count() == 4
-    options = SHORT | {"devices": None, "checkpoint": folder / "run.npz"}
+    options = SHORT | {"devices": 4, "checkpoint": folder / "run.npz"}
     small_fit(**options | {"draws": 15})
     with mock.patch.object(Placement, "advance", autospec=True, side_effect=Placement.advance) as advance:
         fit = small_fit(**options)
@@ -41,6 +44,41 @@ def spread(folder):
 def devices(folder):
     jax.config.update("jax_num_cpu_devices", 4)
     spread(folder)
+    choose_devices()
+
+
+def layouts(devices, chains, cells):
+    return [np.vectorize(lambda d: d.id)(mesh.devices).tolist() for mesh in meshes(devices, chains, cells)]
+
+
+def choose_devices():
+    """Which of four devices a fit takes."""
+    assert layouts(None, 4, 6) == [[[0], [1], [2], [3]]]
+    assert layouts(None, 2, 6) == [[[0], [1]], [[0, 1, 2]], [[0, 1], [2, 3]]]
+    assert layouts("cpu", 1, 4)[0] == [[0]]
+    assert layouts("cpu:3,1", 1, 4) == [[[3, 1]]]
+    assert describe(meshes("cpu:3,1", 1, 4)[0]) == "cpu:3,1"
+    with jax.default_device(jax.devices()[2]):
+        assert (layouts(None, 4, 4), layouts(2, 4, 4)) == ([[[2]]], [[[2], [0]]])
+        with mock.patch.object(Placement, "advance", autospec=True, side_effect=Placement.advance) as advance:
+            fit = small_fit(**SHORT, model=jggm.Neighborhood(), prior=jggm.Bernoulli(0.2), devices=None)
+    assert fit.settings["device"] == "cpu:2"
+    assert "Device       cpu:2" in str(fit)
+    assert advance.call_args.args[2][0].prob.devices() == {jax.devices()[2]}
+
+
+def cached(folder, name):
+    """Keep a fit, and what JAX lowered and compiled for it."""
+    events = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, _, fun_name="", **__: events.append((event.rpartition("/")[2], fun_name))
+    )
+    before = dict(jax.config.values)
+    # NumPyro keeps the fields of the default prior in the order of a set.
+    table = np.random.default_rng(0).normal(size=(20, 4))
+    fit = jggm.fit(table, **SHORT, model=jggm.Neighborhood(), prior=jggm.MRF(), progress=False)
+    assert jax.config.values == before
+    (folder / f"{name}.pickle").write_bytes(pickle.dumps((fit, events)))
 
 
 def process(folder, port, number):
@@ -53,9 +91,13 @@ def process(folder, port, number):
         process_id=int(number),
         cluster_detection_method="deactivate",
     )
+    # By default each process gets one of two chains, on one of its two devices.
+    (first,), (second,) = meshes(None, 2, 4)[0].devices
+    assert (first.process_index, second.process_index) == (0, 1)
     spread(folder)
 
 
 if __name__ == "__main__":
     job, folder, *rest = sys.argv[1:]
-    {"be_killed": be_killed, "devices": devices, "process": process}[job](Path(folder), *rest)
+    jobs = {"be_killed": be_killed, "cached": cached, "devices": devices, "process": process}
+    jobs[job](Path(folder), *rest)

@@ -28,6 +28,7 @@ class Schedule:
         table: For each end, its place in its own block × blocks + its partner's block.
         seat: The end at each table in a round, as side × lanes + lane; 2 × lanes if it is idle.
         slot: Where each pair is stored, as round × lanes + lane.
+        nodes: Traced in a compiled program, so that it does not shape it.
     """
 
     ends: Int[Array, "round 2 lane"]
@@ -35,9 +36,13 @@ class Schedule:
     table: Int[Array, "round 2 lane"]
     seat: Int[Array, "round padded"]
     slot: Int[Array, "padded padded"]
-    nodes: int = field(metadata={"static": True})
+    nodes: int
     blocks: int = field(metadata={"static": True})
     width: int = field(metadata={"static": True})
+
+    @property
+    def padded(self) -> int:
+        return self.blocks * self.width
 
 
 def block_shape(nodes: int) -> tuple[int, int]:

@@ -1,6 +1,8 @@
 """Shape elementwise work so that XLA compiles it into fast loops. Nothing here changes a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import jax
@@ -9,6 +11,21 @@ from jax import lax
 from jaxtyping import Array, Float
 
 Tree = TypeVar("Tree")
+_PLATFORM: ContextVar[str | None] = ContextVar("platform", default=None)
+
+
+@contextmanager
+def compiling_for(platform: str) -> Iterator[None]:
+    """Shape what is traced within for this platform, and not for JAX's default one."""
+    token = _PLATFORM.set(platform)
+    try:
+        yield
+    finally:
+        _PLATFORM.reset(token)
+
+
+def for_cpu() -> bool:
+    return (_PLATFORM.get() or jax.default_backend()) == "cpu"
 
 
 def stored(values: Tree) -> Tree:

@@ -1,0 +1,39 @@
+"""Round a problem's shape up, so that nearby shapes share their compiled programs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jggm._core.pairs.schedule import Schedule, block_shape, round_robin
+from jggm._data.dataset import Dataset
+from jggm._runner.plan import power_of_two
+
+# Padding may add this many pairs over all cells, which is about 0.1 ms a sweep.
+_SPARE_PAIRS = 1000
+
+
+def shared_schedule(cells: int, nodes: int, stored: Sequence[int] | None = None) -> Schedule:
+    """With wider blocks than these variables need, if that is cheap, and no checkpoint has the narrowest."""
+    blocks, width = block_shape(nodes)
+    wider = width + -width % (4 if blocks == 1 else 2)
+    cheap = cells * blocks**2 * (wider**2 - width**2) / 2 <= _SPARE_PAIRS
+    return round_robin(nodes, (blocks, wider if cheap and stored != [blocks, width] else width))
+
+
+def pad_rows(dataset: Dataset, schedule: Schedule) -> Dataset:
+    """Add rows of zeros, which change no cross-product."""
+    _, rows, nodes = dataset.root.shape
+
+    def padded(x: np.ndarray, extra: int) -> np.ndarray:
+        return np.pad(x, ((0, 0), (0, extra), (0, 0))) if extra else x
+
+    if dataset.missing is None or dataset.basis is None:
+        extra = -rows % max(4, power_of_two(rows / 32))
+        if rows <= nodes <= rows + extra:  # Compressed rows follow the variables.
+            extra = schedule.padded - rows
+        return replace(dataset, root=padded(dataset.root, extra))
+    # Checkpoints hold these rows, so this rule must stay.
+    extra = -rows % power_of_two(rows / 8)
+    root, missing, basis = (padded(x, extra) for x in (dataset.root, dataset.missing, dataset.basis))
+    return replace(dataset, root=root, missing=missing, basis=basis)
