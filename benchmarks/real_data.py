@@ -35,19 +35,21 @@ STUDIES = {
         "Beijing",
         "beijing_air_daily.csv.gz",
         slice(4, None),
-        {"space": "station", "time": "month", "transform": "rank"},
+        {"space": "station", "time": "month", "transform": "rank", "sequence": ["year", "month", "day"]},
     ),
     "brainspan": Study(
         "BrainSpan",
         "brainspan_12genes.csv",
         slice(5, None),
-        {"space": "region", "time": "period", "transform": "log1p"},
+        {"space": "region", "time": "period", "transform": "log1p", "subject": "donor"},
     ),
     "tcga100": Study("TCGA, first 100 genes", TCGA, slice(2, 102), {"space": "cluster"}),
 }
 LARGE_STUDIES = {
-    "tcga": Study("TCGA, all genes", TCGA, slice(2, None), {"space": "cluster"}),
-    "kang": Study("Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", **_short(100)}),
+    "tcga": Study("TCGA, all genes", TCGA, slice(2, None), {"space": "cluster", "robust": False}),
+    "kang": Study(
+        "Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", "robust": False, **_short(100)}
+    ),
 }
 HYPERPARAMETERS = ("eta1", "eta_space", "eta_time", "slab", "shared_slab", "period_slab")
 
@@ -81,6 +83,8 @@ def _jggm(name: str, length: dict[str, int]) -> Record:
     study = (STUDIES | LARGE_STUDIES)[name]
     data = read(study.file)
     names = list(data.columns[study.variables])
+    if name == "brainspan":
+        data = data.merge(read("brainspan_donors.csv"), on="sample")
     options = {"variables": names, **study.options, **length}
     runs = [fits.timed_fit(data, seed=seed, **options) for seed in ([0, 1] if name in STUDIES else [0])]
     first = runs[0][0]
@@ -96,6 +100,9 @@ def _jggm(name: str, length: dict[str, int]) -> Record:
     }
     if len(runs) == 2:
         record["rms"] = np.sqrt(np.mean((prob[0] - prob[1]) ** 2))
+    if name == "brainspan":
+        cells = first.edges(fdr=0.1).groupby(["node", "neighbor"]).size()
+        record["cells"] = {" -- ".join(pair): count for pair, count in cells.items()}
     if name == "sachs":
         ordered = first.edge_prob.sel(node=names, neighbor=names).values
         record |= {how: _sachs_precision(ordered, _consensus(names), how) for how in ("averaged", "pooled")}
@@ -144,7 +151,7 @@ def _tables(records: dict[Key, Record]) -> dict[str, str]:
         if key.design == "sachs"
     ]
     return {
-        "real-convergence": table(header, rows(STUDIES)),
+        "real-convergence": table(header[:-1], [row[:-1] for row in rows(STUDIES)]),
         "real-large": table(header, rows(LARGE_STUDIES)),
         "real-sachs": table(["Method", "Averaged over conditions", "Each condition, pooled"], sachs),
     }

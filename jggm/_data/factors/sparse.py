@@ -65,9 +65,14 @@ def sparse_precision(root: Float[np.ndarray, "row node"], df: float) -> Float[np
     graph = graph[:, :-1] & graph[:, :-1].T
     precision = np.eye(nodes)
     for node, near in enumerate(graph):
-        slope = np.linalg.solve(corr[np.ix_(near, near)] + 1e-8 * np.eye(near.sum()), corr[near, node])
+        among = corr[np.ix_(near, near)] + 1e-8 * np.eye(near.sum())
+        inverse = np.linalg.inv(among)
+        slope = inverse @ corr[near, node]
+        # A doubtful edge that went in at full size would come back from the completion stronger than it is.
+        doubt = edge_cost(nodes) * (1 - slope @ corr[near, node]) * np.diag(inverse) / df
+        slope *= np.maximum(1 - doubt / np.maximum(slope**2, 1e-300), 0)
         precision[node, near] = -slope
-        precision[node] /= max(1 - slope @ corr[near, node], 1e-8)
+        precision[node] /= max(1 - 2 * slope @ corr[near, node] + slope @ among @ slope, 1e-8)
     scale = np.sqrt(np.diag(precision))
     values, vectors = np.linalg.eigh((precision + precision.T) / 2 / scale / scale[:, None])
     vectors *= (scale * np.sqrt(df) / length)[:, None]
