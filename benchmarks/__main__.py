@@ -4,7 +4,18 @@ import argparse
 from importlib import import_module
 
 WITH_PEERS = ("accuracy", "known_graphs", "real_data", "peers", "paper")
-JGGM_ONLY = ("speed", "scale", "warmup", "changes", "error_rates", "answers", "sensitivity", "consistency")
+JGGM_ONLY = (
+    "speed",
+    "scale",
+    "startup",
+    "launches",
+    "warmup",
+    "changes",
+    "error_rates",
+    "answers",
+    "sensitivity",
+    "consistency",
+)
 
 
 def main() -> None:

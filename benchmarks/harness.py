@@ -12,6 +12,7 @@ from fnmatch import fnmatch
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -106,7 +107,9 @@ class Run:
     def _compute(self, key: Key, job: Callable[[], Record]) -> None:
         start = time.perf_counter()
         try:
-            record = job()
+            # Times include compilation, whatever ran before.
+            with mock.patch.dict(os.environ, JGGM_CACHE="off"):
+                record = job()
         except Unavailable as reason:
             self.skipped[key.method] = str(reason)
             return
