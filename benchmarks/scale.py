@@ -66,6 +66,7 @@ def _covered(spans: list[tuple[float, float]]) -> float:
 def _python(*arguments: str, folder: Any = ROOT) -> str:
     """With no compilation cache, so that a start is cold."""
     environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
+    environment["JGGM_CACHE"] = "off"
     command = [sys.executable, *arguments]
     return subprocess.run(
         command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True
@@ -101,10 +102,6 @@ def _command(file: str, flags: str) -> Record:
 
 COLD: dict[str, tuple[str, Callable[[], Record]]] = {
     "readme": ("The README's example", _readme),
-    "sachs": (
-        "`jggm fit` on Sachs, with figures",
-        partial(_command, "sachs.csv", "--space condition --transform log"),
-    ),
     "brainspan": (
         "`jggm fit` on BrainSpan, 16 × 13 cells, with figures",
         partial(_command, "brainspan_12genes.csv", "--space region --time period --transform log1p"),

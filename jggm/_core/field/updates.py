@@ -13,7 +13,10 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jggm._core.pairs import splitmix
-from jggm._core.pairs.shaping import stored
+from jggm._core.pairs.shaping import stored, unrolled
+
+# The steps that a GPU takes at once. More would take long to compile.
+_STEPS, _REGIONS = 16, 4
 
 
 class Coupling(NamedTuple):
@@ -91,9 +94,11 @@ def _draw_chain(
         spin = jnp.where(margin + link * later > 0, 1, -1).astype(later.dtype)
         return spin, spin
 
-    odds, earlier_odds = lax.scan(forward, evidence[0], (evidence[1:], link))
+    odds, earlier_odds = lax.scan(forward, evidence[0], (evidence[1:], link), unroll=unrolled(_STEPS))
     last = jnp.where(threshold[-1] < odds, 1, -1).astype(odds.dtype)
-    _, earlier = lax.scan(backward, last, (earlier_odds - threshold[:-1], link), reverse=True)
+    _, earlier = lax.scan(
+        backward, last, (earlier_odds - threshold[:-1], link), reverse=True, unroll=unrolled(_STEPS)
+    )
     return jnp.concatenate([earlier, last[None]])
 
 
@@ -111,7 +116,8 @@ def _draw_regions(threshold: Array, spin: Array, evidence: Array, coupling: Coup
         drawn = _draw_chain(threshold[region], evidence[region] + others, link[region])
         return lax.dynamic_update_index_in_dim(spin, drawn * member[region], region, 0)
 
-    return lax.fori_loop(0, len(spin), course, spin)
+    at_once = max(1, min(_REGIONS, _STEPS // spin.shape[1]))
+    return lax.fori_loop(0, len(spin), course, spin, unroll=unrolled(at_once))
 
 
 def _flip_periods(random: FieldRandom, spin: Array, evidence: Array, coupling: Coupling) -> Array:

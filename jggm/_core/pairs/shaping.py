@@ -1,4 +1,4 @@
-"""Shape elementwise work so that XLA compiles it into fast loops. Nothing here changes a result."""
+"""Shape work into fast loops on a CPU, and into few kernels on a GPU. Nothing here changes a result."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -29,8 +29,16 @@ def for_cpu() -> bool:
 
 
 def stored(values: Tree) -> Tree:
-    """Compute these once. The compiler would otherwise do so again in every loop that reads them."""
-    return lax.optimization_barrier(values)
+    """Compute these once. The compiler would otherwise do so again in every loop that reads them.
+
+    A GPU would rather repeat the arithmetic than launch another kernel.
+    """
+    return lax.optimization_barrier(values) if for_cpu() else values
+
+
+def unrolled(most: int) -> int:
+    """How many steps of a loop to compile as one. A GPU launches several kernels for each that is left."""
+    return 1 if for_cpu() else most
 
 
 def elementwise(function: Callable[..., Any], *arrays: Array) -> Any:

@@ -1,0 +1,135 @@
+"""Count the kernels that a GPU would launch in a sweep, from the program that XLA compiles for one.
+
+No GPU is needed, only JAX's CUDA plugin. docs/performance.md says how to install it.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax.experimental import topologies
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+import jggm
+from benchmarks.harness import Key, Record, Run, Unavailable, listed, parse, table
+from jggm._compat import enable_x64
+from jggm._data.prepare import prepare
+from jggm._runner.bind import bind
+from jggm._runner.chunk import Span, start_chain
+from jggm._runner.devices import advance_recipe
+from jggm._runner.plan import Plan, work
+from jggm._runner.programs import lower
+
+# variables, regions, periods
+PROBLEMS = {"one": (100, 1, 1), "grid": (100, 3, 10), "large": (1000, 4, 1)}
+QUICK = {"one": (6, 1, 1)}
+CHAINS, ROWS = 4, 150
+# Assumed, not measured: a launch, and the unit of `work`
+LAUNCH_SECONDS, WORK_SECONDS = 5e-6, 0.07e-6
+# What the compiler needs to know of an NVIDIA A100
+A100 = {
+    "threads_per_block_limit": 1024,
+    "threads_per_warp": 32,
+    "threads_per_core_limit": 2048,
+    "shared_memory_per_block": 48 * 2**10,
+    "shared_memory_per_block_optin": 163 * 2**10,
+    "shared_memory_per_core": 164 * 2**10,
+    "registers_per_core_limit": 2**16,
+    "registers_per_block_limit": 2**16,
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+    "memory_bandwidth": 1555 * 10**9,
+    "l2_cache_size": 40 * 2**20,
+    "device_memory_size": 40 * 2**30,
+    "clock_rate_ghz": 1.41,
+    "cuda_compute_capability": "{ major: 8 }",
+}
+# Instructions that only name memory
+FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "opt-barrier", "after-all"}
+
+
+def launches(program: str) -> int:
+    """The kernels and copies in one pass of the program's only loop of unknown length.
+
+    A loop within it counts once a trip. A conditional counts as its cheapest branch, which leaves out the
+    adaptation of warm-up, and the sweeps that are kept as draws.
+    """
+    bodies = dict(re.findall(r"^(?:ENTRY )?(%\S+) [^\n]*\{\n(.*?)^\}", program, re.MULTILINE | re.DOTALL))
+
+    def costs(name: str) -> Iterator[int]:
+        for kind, rest in re.findall(r" = .*? ([a-z][a-z-]*)\((.*)", bodies[name]):
+            if kind == "while":
+                trips = int(re.findall(r'"known_trip_count":\{"n":"(\d+)"', rest)[0])
+                yield trips * sum(costs(re.findall(r"body=(%[\w.-]+)", rest)[0]))
+            elif kind == "conditional":
+                branches = re.findall(
+                    r"(?:computations=\{|_computation=|, )(%[\w.-]+)", rest.split(")", 1)[1]
+                )
+                yield 1 + min(sum(costs(branch)) for branch in branches)
+            elif kind == "call":
+                yield sum(costs(re.findall(r"to_apply=(%[\w.-]+)", rest)[0]))
+            elif kind not in FREE and not kind.endswith("-done"):
+                yield 1
+
+    (sweep,) = re.findall(r" while\((?!.*known_trip_count).*body=(%[\w.-]+)", program)
+    return sum(costs(sweep))
+
+
+def _gpu() -> Mesh:
+    described = " ".join(f"{name}: {value}" for name, value in A100.items())
+    target = f'gpu_device_info {{ {described} }} platform_name: "CUDA" device_description_str: "A100"'
+    try:
+        topology = topologies.get_topology_desc(platform="cuda", target_config=target, topology="1x1x1")
+    except (NotImplementedError, RuntimeError) as error:
+        raise Unavailable("JAX's CUDA plugin") from error
+    return Mesh(np.array(topology.devices).reshape(1, 1), ("chain", "cell"))
+
+
+def compiled(p: int, regions: int, periods: int) -> str:
+    """The optimised program of the default model, as `jggm.fit` would run it on one GPU."""
+    mesh, cell = _gpu(), np.repeat(np.arange(regions * periods), ROWS)
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(len(cell), p))).add_prefix("v")
+    data = data.assign(region=cell // periods, period=cell % periods)
+    plan = Plan(regions * periods, p, CHAINS, 0, 500, None, np.arange(0))
+    with enable_x64(True):
+        dataset = prepare(data, space="region", time="period")
+        posterior = bind(dataset, jggm.PartialCorrelation(), jggm.MRF(), "pair", "float64")
+        seed, numbers = np.int64(0), np.arange(CHAINS, dtype=np.int32)
+        chains = jax.eval_shape(jax.vmap(partial(start_chain, posterior, seed)), numbers)
+        slots = np.zeros(plan.pairs, np.int32)
+        arguments = ((posterior, seed, slots, slots[:0]), Span(0, 1, 0, 1, 1), numbers, chains)
+        there = NamedSharding(mesh, PartitionSpec())
+        shapes = jax.tree.map(
+            lambda x: jax.ShapeDtypeStruct(np.shape(x), jnp.result_type(x), sharding=there), arguments
+        )
+        return lower(advance_recipe(mesh, plan), *shapes).compile({"xla_gpu_autotune_level": 0}).as_text()
+
+
+def _count(shape: tuple[int, int, int]) -> Record:
+    return {"launches": launches(compiled(*shape))}
+
+
+def main(quick: bool = False, **options: Any) -> None:
+    run = Run("launches", quick, **options)
+    problems = QUICK if quick else PROBLEMS
+    records = run.collect({Key("jggm", name, 0): partial(_count, shape) for name, shape in problems.items()})
+    rows = []
+    for key, record in records.items():
+        (p, regions, periods), count = problems[key.design], record["launches"]
+        cpu = CHAINS * work(regions * periods, p) * WORK_SECONDS
+        times = (f"{seconds * 1e3:,.0f}" for seconds in (count * LAUNCH_SECONDS, cpu))
+        rows.append([f"{p:,}", f"{regions} × {periods}", f"{count:,}", *times])
+    header = ["p", "Cells", "Kernels a sweep", "Launching them, ms (estimate)", "One CPU core, ms (estimate)"]
+    run.publish({"runs": listed(records)}, {"launches": table(header, rows)})
+
+
+if __name__ == "__main__":
+    main(**parse(__doc__))
