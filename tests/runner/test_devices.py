@@ -5,6 +5,7 @@ import re
 import socket
 
 import jax
+import jax.export
 import numpy as np
 import pytest
 
