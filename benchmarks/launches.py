@@ -24,13 +24,14 @@ from jggm._runner.chunk import Span, start_chain
 from jggm._runner.devices import advance_recipe
 from jggm._runner.plan import Plan, work
 from jggm._runner.programs import lower
+from jggm._runner.shapes import shared_schedule
 
 # variables, regions, periods
 PROBLEMS = {"one": (100, 1, 1), "grid": (100, 3, 10), "large": (1000, 4, 1)}
 QUICK = {"one": (6, 1, 1)}
 CHAINS, ROWS = 4, 150
 # Assumed, not measured: a launch, and the unit of `work`
-LAUNCH_SECONDS, WORK_SECONDS = 5e-6, 0.07e-6
+LAUNCH_SECONDS, WORK_SECONDS = 5e-6, 0.03e-6
 # What the compiler needs to know of an NVIDIA A100
 A100 = {
     "threads_per_block_limit": 1024,
@@ -101,11 +102,12 @@ def compiled(p: int, regions: int, periods: int) -> str:
     plan = Plan(regions * periods, p, CHAINS, 0, 500, None, np.arange(0))
     with enable_x64(True):
         dataset = prepare(data, space="region", time="period")
-        posterior = bind(dataset, jggm.PartialCorrelation(), jggm.MRF(), "pair", "float64")
+        schedule = shared_schedule(plan.cells, p, dataset.root.shape[1])
+        posterior = bind(dataset, jggm.PartialCorrelation(), jggm.MRF(), "pair", "auto", schedule=schedule)
         seed, numbers = np.int64(0), np.arange(CHAINS, dtype=np.int32)
         chains = jax.eval_shape(jax.vmap(partial(start_chain, posterior, seed)), numbers)
-        slots = np.zeros(plan.pairs, np.int32)
-        arguments = ((posterior, seed, slots, slots[:0]), Span(0, 1, 0, 1, 1), numbers, chains)
+        kept = np.zeros(0, np.int32)
+        arguments = ((posterior, seed, kept), Span(0, 1, 0, 1, 1, 0), numbers, chains)
         there = NamedSharding(mesh, PartitionSpec())
         shapes = jax.tree.map(
             lambda x: jax.ShapeDtypeStruct(np.shape(x), jnp.result_type(x), sharding=there), arguments

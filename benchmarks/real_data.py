@@ -21,10 +21,6 @@ class Study(NamedTuple):
     options: dict[str, Any]
 
 
-def _short(sweeps: int) -> dict[str, int]:
-    return {"chains": 2, "warmup": sweeps, "draws": sweeps, "thin": 1}
-
-
 TCGA = "tcga_brca_expression.csv.gz"
 STUDIES = {
     "sachs": Study("Sachs", "sachs.csv", slice(1, None), {"space": "condition", "transform": "log"}),
@@ -44,12 +40,6 @@ STUDIES = {
         {"space": "region", "time": "period", "transform": "log1p", "subject": "donor"},
     ),
     "tcga100": Study("TCGA, first 100 genes", TCGA, slice(2, 102), {"space": "cluster"}),
-}
-LARGE_STUDIES = {
-    "tcga": Study("TCGA, all genes", TCGA, slice(2, None), {"space": "cluster", "robust": False}),
-    "kang": Study(
-        "Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", "robust": False, **_short(100)}
-    ),
 }
 HYPERPARAMETERS = ("eta1", "eta_space", "eta_time", "slab", "shared_slab", "period_slab")
 
@@ -79,14 +69,19 @@ def _sachs_precision(score: Float[np.ndarray, "graph p p"], truth: np.ndarray, h
     return scores.average_precision(score, np.broadcast_to(truth, score.shape))
 
 
-def _jggm(name: str, length: dict[str, int]) -> Record:
-    study = (STUDIES | LARGE_STUDIES)[name]
+def load(study: Study) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table, and the arguments of `jggm.fit`."""
     data = read(study.file)
     names = list(data.columns[study.variables])
-    if name == "brainspan":
+    if study.file.startswith("brainspan"):
         data = data.merge(read("brainspan_donors.csv"), on="sample")
-    options = {"variables": names, **study.options, **length}
-    runs = [fits.timed_fit(data, seed=seed, **options) for seed in ([0, 1] if name in STUDIES else [0])]
+    return data, {"variables": names, **study.options}
+
+
+def _jggm(name: str, length: dict[str, int]) -> Record:
+    data, options = load(STUDIES[name])
+    names, options = options["variables"], options | length
+    runs = [fits.timed_fit(data, seed=seed, **options) for seed in (0, 1)]
     first = runs[0][0]
     prob = [scores.pairs(fit.edge_prob) for fit, _ in runs]
     r_hat = pd.concat([fit.diagnostics()["r_hat"] for fit, _ in runs], axis=1).max(axis=1, skipna=False)
@@ -98,8 +93,7 @@ def _jggm(name: str, length: dict[str, int]) -> Record:
         "mean": first.diagnostics()["mean"].to_dict(),
         "density": prob[0].mean(),
     }
-    if len(runs) == 2:
-        record["rms"] = np.sqrt(np.mean((prob[0] - prob[1]) ** 2))
+    record["rms"] = np.sqrt(np.mean((prob[0] - prob[1]) ** 2))
     if name == "brainspan":
         cells = first.edges(fdr=0.1).groupby(["node", "neighbor"]).size()
         record["cells"] = {" -- ".join(pair): count for pair, count in cells.items()}
@@ -123,36 +117,32 @@ def _lasso(method: str) -> Record:
 
 
 def _tables(records: dict[Key, Record]) -> dict[str, str]:
-    def rows(studies: dict[str, Study]) -> list[list[str]]:
-        return [
-            [
-                study.title,
-                " × ".join(f"{size:,}" for size in record["shape"]),
-                fits.describe_length(record["lengths"]),
-                *(_number(record["r_hat"].get(parameter), ".3f") for parameter in HYPERPARAMETERS),
-                _number(record.get("rms"), ".4f"),
-                f"{record['density']:.3f}",
-                " / ".join(f"{seconds:.0f}" for seconds in record["fit_seconds"]),
-            ]
-            for name, study in studies.items()
-            if (record := records.get(Key("jggm", name, 0)))
+    rows = [
+        [
+            study.title,
+            " × ".join(f"{size:,}" for size in record["shape"]),
+            fits.describe_length(record["lengths"]),
+            *(_number(record["r_hat"].get(parameter), ".3f") for parameter in HYPERPARAMETERS),
+            f"{record['rms']:.4f}",
+            f"{record['density']:.3f}",
         ]
-
+        for name, study in STUDIES.items()
+        if (record := records.get(Key("jggm", name, 0)))
+    ]
     header = [
         "Data",
         "Cells × variables",
         "Chains × sweeps",
         *(f"R-hat `{name}`" for name in HYPERPARAMETERS),
     ]
-    header += ["Two seeds, rms", "Mean probability", "Seconds"]
+    header += ["Two seeds, rms", "Mean probability"]
     sachs = [
         [fits.NAMES[key.method], f"{record['averaged']:.3f}", f"{record['pooled']:.3f}"]
         for key, record in records.items()
         if key.design == "sachs"
     ]
     return {
-        "real-convergence": table(header[:-1], [row[:-1] for row in rows(STUDIES)]),
-        "real-large": table(header, rows(LARGE_STUDIES)),
+        "real-convergence": table(header, rows),
         "real-sachs": table(["Method", "Averaged over conditions", "Each condition, pooled"], sachs),
     }
 
@@ -168,8 +158,6 @@ def main(quick: bool = False, **options: Any) -> None:
         Key("jggm", name, 0): partial(_jggm, name, length) for name in (["sachs"] if quick else STUDIES)
     }
     jobs |= {Key(m, "sachs", 0): partial(_lasso, m) for m in (["group"] if quick else ["group", "fused"])}
-    if not quick:
-        jobs |= {Key("jggm", name, 0): partial(_jggm, name, {}) for name in LARGE_STUDIES}
     records = run.collect(jobs)
     run.publish({"runs": listed(records)}, _tables(records))
 

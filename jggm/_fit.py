@@ -1,9 +1,9 @@
 """`jggm.fit`: from a table to a `Fit`."""
 
-import copy
 import os
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 import jax
 import numpy as np
 
+from jggm._arviz import import_arviz
 from jggm._choice import check_choice
 from jggm._compat import enable_x64
 from jggm._data.dataset import Dataset
@@ -24,10 +25,9 @@ from jggm._results.assumptions import density_check
 from jggm._results.diagnostics import convergence_problem
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
-from jggm._results.store.inference_data import import_arviz
 from jggm._runner import collect
 from jggm._runner.bind import bind, screen
-from jggm._runner.checkpoint import Checkpoint, stored_blocks, stored_defaults
+from jggm._runner.checkpoint import Checkpoint, stored_setting
 from jggm._runner.memory import choose_mesh
 from jggm._runner.mesh import describe
 from jggm._runner.plan import Plan, default_warmup
@@ -80,7 +80,7 @@ def fit(
     thin: int | None = None,
     seed: int = 0,
     keep_edges: bool | Sequence[tuple[str, str]] | None = None,
-    dtype: Literal["float64", "float32"] = "float64",
+    dtype: Literal["auto", "float64", "float32"] = "auto",
     devices: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: int | None = None,
@@ -130,7 +130,8 @@ def fit(
         seed: The same seed, data and settings give the same result.
         keep_edges: Pairs of variables whose indicators and coefficients are kept in every draw, or
             True for all pairs.
-        dtype: "float32" takes less memory, and is faster on most GPUs.
+        dtype: The sampler's precision. "auto" takes the faster "float32" for a large problem under the
+            default model, if the data are well conditioned.
         devices: A name such as "cpu", "gpu" or "gpu:1", JAX devices, or how many to use. By default JAX's
             default device if one is set, and otherwise as many as divide the chains.
         checkpoint: A file in which to keep the run. If it exists, the run goes on from there.
@@ -146,7 +147,7 @@ def fit(
     """
     model, prior = choose(model, prior)
     check_sampler(model, sampler)
-    check_choice("dtype", dtype, ("float64", "float32"))
+    check_choice("dtype", dtype, ("auto", "float64", "float32"))
     chains, seed = _count("chains", chains, 1), _count("seed", seed, 0, 2**63)
     warmup = None if warmup is None else _count("warmup", warmup, 0)
     draws = None if draws is None else _count("draws", draws, 1)
@@ -156,7 +157,9 @@ def fit(
     covariates = None if covariates is None else name_list("covariates", covariates)
     control = isinstance(table, _WithoutEdges)
     # A run goes on under the defaults that it was started with.
-    defaults = (path and stored_defaults(path)) or DEFAULTS
+    defaults = stored_setting(path, "defaults") or DEFAULTS
+    if dtype == "auto":
+        dtype = stored_setting(path, "dtype") or dtype
     if robust is None:
         robust = isinstance(model, PartialCorrelation) and n is None and defaults > 1
 
@@ -197,7 +200,9 @@ def fit(
     plan = Plan(cells, nodes, chains, seed, warmup, thin, _kept_pairs(keep_edges, dataset.variables))
     if draws is None and thin is not None and 8 * thin > plan.stages()[0]:
         raise InputError(f"thin={thin} leaves too few draws in a run of automatic length. Give draws= too.")
-    mesh = choose_mesh(devices, plan, rows, dtype, sampler, draws or plan.auto_draws)
+    layout = partial(choose_mesh, devices, plan, rows, sampler=sampler, draws=draws or plan.auto_draws)
+    # What cannot fit in any precision is refused before the work of choosing one.
+    mesh = layout("float32" if dtype == "auto" else dtype)
     for note in dataset.notes:
         warnings.warn(note, DataWarning, stacklevel=2 + control)
 
@@ -210,14 +215,16 @@ def fit(
         "chains": chains,
         "seed": seed,
     }
-    settings |= {"transform": transform, "center": bool(center), "dtype": dtype, "device": describe(mesh)}
+    settings |= {"transform": transform, "center": bool(center)}
     settings |= Treatment.of(center, transform, subject, sequence, robust, hidden).settings()
     settings["covariates"] = list(covariates or ())
     settings |= {"negative_control": control, "defaults": defaults}
-    schedule = shared_schedule(cells, nodes, stored_blocks(path))
+    schedule = shared_schedule(cells, nodes, rows, stored_setting(path, "blocks"))
     with enable_x64(True), jax.default_device(mesh.local_devices[0]):
         posterior = bind(dataset, model, field, sampler, dtype, defaults, schedule)
-        settings["normalizer"] = posterior.prior.normalizer
+        chosen = posterior.model.data.root.dtype.name
+        mesh = layout(chosen) if (dtype, chosen) == ("auto", "float64") else mesh
+        settings |= {"dtype": chosen, "device": describe(mesh), "normalizer": posterior.prior.normalizer}
         every = checkpoint_every or plan.checkpoint_every
         store = Checkpoint(path, every, dataset, posterior, plan, settings) if path else None
         run = Run(posterior, plan, mesh, store)
@@ -247,7 +254,9 @@ def _sample(
 
     def extend(more: int) -> Fit:
         total = run.sweeps // run.history.thin + _count("draws", more, 1)
-        return _sample(copy.copy(run), total, dataset, settings, progress, stacklevel=4)
+        with enable_x64(True):
+            other = run.fork()
+        return _sample(other, total, dataset, settings, progress, stacklevel=4)
 
     density = density_check(completed, samples)
     if density.note:

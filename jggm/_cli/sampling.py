@@ -19,7 +19,7 @@ def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--draws", **count, help="draws a chain (default: until the chains agree)")
     group.add_argument("--thin", **count, help="sweeps from one draw to the next")
     group.add_argument("--seed", **count, help="the same seed gives the same result (default: 0)")
-    group.add_argument("--dtype", choices=("float64", "float32"), help="default: float64")
+    group.add_argument("--dtype", choices=("auto", "float64", "float32"), help="default: auto")
     group.add_argument("--checkpoint", metavar="FILE", help="save progress here, and resume from it")
     group.add_argument(
         "--devices",

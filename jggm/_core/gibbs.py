@@ -1,5 +1,6 @@
 """One sweep of a model under a graph prior: the single path that every fit takes."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jggm._core.field.density import GridOdds, Ordering
 from jggm._core.field.prior import GraphPrior, field_at, graph_log_likelihood
-from jggm._core.hyper import Progress, constrain, init_walker, update_walker
+from jggm._core.hyper import Progress, constrain, init_walker, overrelax, update_walker
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs import splitmix
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
@@ -66,13 +67,21 @@ def hypers(posterior: Posterior, state: State) -> dict[str, Array]:
 
 
 def sweep(
-    key: PRNGKeyArray, posterior: Posterior, state: State, progress: Progress = None
+    key: PRNGKeyArray,
+    posterior: Posterior,
+    state: State,
+    progress: Progress = None,
+    residual: Float[Array, "cell padded row"] | None = None,
 ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
-    """Update everything once. Also gives the edges' conditional probabilities, and the residuals."""
+    """Update everything once. Also gives the edges' conditional probabilities, and the residuals.
+
+    Args:
+        residual: Those of the last sweep, which spare a matrix product. Only for complete, unchanged data.
+    """
     model, prior = posterior
     keys = splitmix.split(key)
     field = field_at(prior, hypers(posterior, state), model.data.root.dtype)
-    state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress)
+    state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress, residual)
     log_likelihood = graph_log_likelihood(prior, state.edge != 0)
 
     def log_posterior(position: Array) -> Array:
@@ -80,8 +89,8 @@ def sweep(
         return log_prior + log_likelihood(values)
 
     # A step on the exact likelihood costs nothing that grows with the number of variables.
-    steps = 10 if prior.normalizer == "exact" else 3
-    walker = update_walker(keys[1], state.field, log_posterior, progress, steps=steps)
+    step = overrelax if prior.normalizer == "exact" else partial(update_walker, steps=3)
+    walker = step(keys[1], state.field, log_posterior, progress)
     return state._replace(field=walker), prob, residual
 
 

@@ -1,6 +1,6 @@
 """Hyperparameters: each is a fixed number or has a NumPyro prior, and the learned ones share a walker.
 
-A walker takes Metropolis steps on an unconstrained scale. Early in warm-up it climbs instead: Gibbs
+A walker moves on an unconstrained scale. Early in warm-up it climbs instead of sampling: Gibbs
 steps approach the posterior as slowly as EM does, and momentum on the same stochastic gradient is faster.
 """
 
@@ -25,6 +25,9 @@ Progress: TypeAlias = Float[Array, ""] | float | None
 CLIMB = 0.4
 _MOMENTUM = 0.8
 _ACCEPTANCE = 0.3
+# Over-relaxation: the points on a line, and the correlation of a draw's normal score with the last one's
+_POINTS = 32
+_REBOUND = -0.85
 
 
 class Walker(NamedTuple):
@@ -120,6 +123,52 @@ def _adapt(log_density: Callable[[Array], Array], walker: Walker, climbing: Arra
     )
 
 
+def _tune(
+    walker: Walker, log_density: Callable[[Array], Array], progress: Progress, climb: bool
+) -> tuple[Walker, Array]:
+    """The walker after any adaptation, and whether it is climbing."""
+    climbing = jnp.asarray(climb and progress is not None and progress < CLIMB)
+    if progress is not None:
+        walker = lax.cond(progress < 1, lambda w: _adapt(log_density, w, climbing), lambda w: w, walker)
+    return walker, climbing
+
+
+def overrelax(
+    key: PRNGKeyArray,
+    walker: Walker,
+    log_density: Callable[[Float[Array, " learned"]], Float[Array, ""]],
+    progress: Progress,
+    *,
+    climb: bool = True,
+) -> Walker:
+    """Along each axis of the proposal, move to about the opposite quantile of a density that is cheap.
+
+    The graphs follow the hyperparameters closely, so an independent draw would fall back half of the time.
+    The quantiles are those of a lattice on which the position has a random place, which makes the step exact.
+    """
+    size, dtype = len(walker.position), walker.position.dtype
+    if size == 0:
+        return walker
+    walker, climbing = _tune(walker, log_density, progress, climb)
+    points = np.arange(_POINTS, dtype=np.int32)
+
+    def step(position: Array, move: tuple[Array, Array, Array]) -> tuple[Array, None]:
+        axis, (place, spacing, within), noise = move
+        here = jnp.minimum((place * _POINTS).astype(jnp.int32), _POINTS - 1)
+        lattice = position + (points - here).astype(dtype)[:, None] * axis * 0.3 * 4**spacing
+        density = jax.vmap(log_density)(lattice)
+        mass = jax.nn.softmax(jnp.where(jnp.isnan(density), -jnp.inf, density))
+        below = (mass * (points <= points[:, None])).sum(1)
+        level = jnp.clip(below[here] - within * mass[here], 1e-7, 1 - 1e-7)
+        score = _REBOUND * lax.erf_inv(2 * level - 1) + noise * ((1 - _REBOUND**2) / 2) ** 0.5
+        there = (below[:-1] < (1 + lax.erf(score)) / 2).sum()
+        return jnp.where((mass[there] > 0) & ~climbing, lattice[there], position), None
+
+    uniform, normal = splitmix.uniform_and_normal(key, (size, 3), dtype)
+    position, _ = lax.scan(step, walker.position, (walker.factor.T, uniform, normal[:, 0]))
+    return walker._replace(position=position)
+
+
 def update_walker(
     key: PRNGKeyArray,
     walker: Walker,
@@ -127,15 +176,12 @@ def update_walker(
     progress: Progress,
     *,
     steps: int,
-    climb: bool = True,
 ) -> Walker:
-    """Take random-walk Metropolis steps on `log_density`, adapting while `progress` is below 1."""
+    """Take random-walk Metropolis steps on a density that is dear, adapting while `progress` is below 1."""
     size, dtype = len(walker.position), walker.position.dtype
     if size == 0:
         return walker
-    climbing = jnp.asarray(climb and progress is not None and progress < CLIMB)
-    if progress is not None:
-        walker = lax.cond(progress < 1, lambda w: _adapt(log_density, w, climbing), lambda w: w, walker)
+    walker, climbing = _tune(walker, log_density, progress, climb=True)
 
     def step(carry: tuple[Array, Array], move: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         (position, density), (jump, bar) = carry, move

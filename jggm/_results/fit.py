@@ -7,7 +7,6 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -61,10 +60,8 @@ class Fit(Figures, Assumptions):
     @cached_property
     def edge_prob_mcse(self) -> xr.DataArray:
         """The Monte Carlo standard error of `edge_prob`, from the spread between chains."""
-        errors = [
-            diagnostics.prob_mcse(self._record, (cell, slice(None))) for cell in range(self._record.cells)
-        ]
-        return self._record.square(np.stack(errors), "edge_prob_mcse")
+        errors = diagnostics.prob_mcse(self._record, slice(None))
+        return self._record.square(errors.reshape(self._record.cells, -1), "edge_prob_mcse")
 
     @cached_property
     def partial_corr(self) -> xr.DataArray:

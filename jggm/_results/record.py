@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from jaxtyping import Bool, Float, Int, Int16
+from scipy import sparse
 
 from jggm._data.dataset import Axis, Dataset
 from jggm._errors import InputError
 from jggm._pair_order import pair_count, pair_ends, pair_place, unpack
+from jggm._runner.convergence import plausible_errors
 from jggm._runner.samples import Samples
 
 # Dimensions and columns that stand beside the user's group columns in some result.
@@ -64,13 +66,30 @@ class Record:
     def prob(self) -> Float[np.ndarray, "cell pair"]:
         return np.clip(self.samples.edge_prob.mean(axis=0, dtype=np.float64), 0.0, 1.0)
 
+    @cached_property
+    def plausible_errors(self) -> Float[np.ndarray, " plausible"]:
+        return plausible_errors(self.samples.edge_prob, self.samples.snapshots)
+
     @property
-    def snapshots(self) -> Int16[np.ndarray, "draw cell pair"]:
-        return self.samples.snapshots.reshape(-1, self.cells, self.pairs)
+    def draw_count(self) -> int:
+        """The number of joint draws of all the graphs."""
+        return self.samples.snapshots.shape[0]
+
+    @cached_property
+    def _by_entry(self) -> sparse.csc_array:
+        return self.samples.snapshots.tocsc()
+
+    def draws(self, entries: Int[np.ndarray, "*shape"]) -> Int16[np.ndarray, "draw *shape"]:
+        """The joint draws of some entries, coded as in the snapshots."""
+        return self._by_entry[:, entries.ravel()].toarray(order="C").reshape(self.draw_count, *entries.shape)
+
+    def times_drawn(self, cell: int) -> Int[np.ndarray, " pair"]:
+        """How many joint draws have each edge of a cell."""
+        return np.diff(self._by_entry.indptr[cell * self.pairs : (cell + 1) * self.pairs + 1])
 
     def blocks(self, count: int, width: int) -> Iterator[slice]:
         """Slices of `count` items, each few enough to hold `width` columns of snapshots an item."""
-        step = max(1, BLOCK_ENTRIES // max(1, width * len(self.snapshots)))
+        step = max(1, BLOCK_ENTRIES // max(1, width * self.draw_count))
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
     def ends(self, pair: Int[np.ndarray, " k"]) -> tuple[Int[np.ndarray, " k"], Int[np.ndarray, " k"]]:

@@ -151,8 +151,12 @@ def _carried(record: Record, side: int, draws: int = 16) -> float | None:
     regions, periods = record.dataset.grid
     sampled = record.dataset.active.any(axis=1).reshape(regions, periods, 1)
     both = chances = 0
-    for snapshot in record.snapshots[:: max(1, len(record.snapshots) // draws)]:
-        present = (snapshot[:, snapshot.any(axis=0)] != 0).reshape(regions, periods, -1) & sampled
+    for row in range(0, record.draw_count, max(1, record.draw_count // draws)):
+        cell, pair = np.divmod(record.samples.snapshots[row : row + 1].indices, record.pairs)
+        drawn, place = np.unique(pair, return_inverse=True)
+        present = np.zeros((regions, periods, len(drawn)), bool)
+        present[*np.divmod(cell, periods), place] = True
+        present &= sampled
         if side == 0:
             count = present.sum(axis=0)
             both += (count * (count - 1)).sum()
@@ -193,7 +197,7 @@ def _convergence(selection: Selection, table: pd.DataFrame) -> list[str]:
     record = selection.record
     chains, draws = record.samples.edge_count.shape[:2]
     run = f"{chains} chain{'s' * (chains > 1)} of {draws:,} draws"
-    errors = prob_mcse(record, divmod(selection.entries, record.pairs))
+    errors = prob_mcse(record, selection.entries)
     figures = [
         table["r_hat"].notna().any() and f"R-hat at most {table['r_hat'].max():.3f}",
         table["ess_bulk"].notna().any() and f"ESS at least {table['ess_bulk'].min():,.0f}",

@@ -12,6 +12,7 @@ from jggm._core.partial_correlation.pilot import residual_scale
 from jggm._core.stats import GramStats
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
+from jggm._runner.precision import single_suffices
 from jggm._runner.shapes import pad_rows
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, PAPER_TINY
@@ -72,11 +73,14 @@ def bind(
         dataset.variables,
         time.positions if time else None,
     )
+    root, df = dataset.root * dataset.active[:, None], dataset.df.astype(float)
+    scale = residual_scale(root, df, dataset.active) if isinstance(model, PartialCorrelation) else dataset.sd
+    if dtype == "auto":
+        single = isinstance(model, PartialCorrelation) and single_suffices(dataset, np.asarray(scale))
+        dtype = "float32" if single else "float64"
     graph_prior = prior._bind(
         labels, members(dataset, prior).reshape(dataset.grid), dtype, defaults, schedule
     )
-    root, df = dataset.root * dataset.active[:, None], dataset.df.astype(float)
-    scale = residual_scale(root, df, dataset.active) if isinstance(model, PartialCorrelation) else dataset.sd
     chance = dataset.chance if isinstance(model, PartialCorrelation) else None
     power = dataset.power if chance is None else dataset.chance_power
     arrays = (root, df, dataset.active, dataset.sd, scale, dataset.missing, dataset.basis, power)

@@ -1,10 +1,11 @@
 """Checkpoints: a NumPy .npz archive of plain arrays, with a JSON header.
 
 It holds `header`, the chains as `chain.*` (pairs in the order of the schedule whose blocks the
-header gives), `draws.*`, `snapshots.<k>`, and `check.*`, which identify the data and the prior.
-Format 2 adds settings to the header.
+header gives), `draws.*`, `snapshots.*`, and `check.*`, which identify the data and the prior.
+Format 1 lacks some settings and the chains' residuals, and has a dense array `snapshots.<k>` for each time.
 """
 
+import hashlib
 import json
 import zipfile
 from collections.abc import Mapping
@@ -20,6 +21,7 @@ from jggm._core.gibbs import Posterior
 from jggm._core.hyper import Hypers, constrain, learned
 from jggm._data.dataset import Dataset
 from jggm._errors import InputError
+from jggm._runner import snapshots
 from jggm._runner.chunk import start_chain
 from jggm._runner.devices import Placement, to_host
 from jggm._runner.history import History
@@ -42,18 +44,10 @@ def _probe(hypers: Hypers) -> np.ndarray:
     return np.array(jax.tree.leaves(found))
 
 
-def stored_defaults(path: Path) -> int | None:
-    """The edition of the defaults that a run was started under."""
-    return _stored(path, "defaults")
-
-
-def stored_blocks(path: Path | None) -> list[int] | None:
-    """The number and width of the blocks that a run was started with."""
-    return None if path is None else _stored(path, "blocks")
-
-
-def _stored(path: Path, setting: str) -> Any:
-    """None for a bad file, which `Checkpoint.read` refuses."""
+def stored_setting(path: Path | None, setting: str) -> Any:
+    """What a run was started with. None for no file, or a bad one, which `Checkpoint.read` refuses."""
+    if path is None:
+        return None
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
             return (_SETTINGS_1 | json.loads(str(archive["header"]))["settings"])[setting]
@@ -73,7 +67,9 @@ class Checkpoint:
         plan: Plan,
         settings: Mapping[str, Any],
     ) -> None:
-        self.path, self.every = path, every
+        self.path, self.every, self._plan = path, every, plan
+        # Residuals hold for these very rows, and another library may compress them to others.
+        self._rows = hashlib.sha256(np.asarray(posterior.model.data.root).tobytes()).hexdigest()
         schedule, prior = posterior.model.schedule, posterior.prior
         self._settings = {
             name: settings[name] for name in ("model", "prior", "sampler", "dtype", *_SETTINGS_1)
@@ -117,13 +113,15 @@ class Checkpoint:
             "thin": history.thin,
             "stride": history.stride,
             "snapshots": len(history.snapshots),
+            "rows": None if history.stale else self._rows,
         }
+        taken = snapshots.to_arrays(snapshots.stack(history.snapshots)) if history.snapshots else {}
         header = {"format": FORMAT, "version": VERSION, "settings": self._settings, **counts}
         arrays: dict[str, Any] = {
             "header": np.array(json.dumps(header)),
             **{_name(path): x for path, x in jax.tree.leaves_with_path(chains)},
             **{f"draws.{name}": x for name, x in history.draws().items()},
-            **{f"snapshots.{k}": x for k, x in enumerate(history.snapshots)},
+            **{f"snapshots.{name}": x for name, x in taken.items()},
             **{f"check.{name}": x for name, x in self._checks.items()},
         }
         with replacing(self.path) as temporary, open(temporary, "wb") as file:
@@ -135,13 +133,20 @@ class Checkpoint:
                 header = json.loads(str(archive["header"]))
                 self._check(header, archive)
                 shapes = jax.eval_shape(start_chain, posterior, np.int64(0), np.int32(0))
-                chains = jax.tree.map_with_path(lambda path, _: archive[_name(path)], shapes)
+                stale = header.get("rows") != self._rows
+
+                def read(path: tuple, like: Any) -> np.ndarray:
+                    if stale and _name(path) == "chain.residual":
+                        return np.zeros((self._plan.chains, *like.shape), like.dtype)
+                    return archive[_name(path)].astype(like.dtype, copy=False)
+
+                chains = jax.tree.map_with_path(read, shapes)
                 draws = {
                     name.removeprefix("draws."): archive[name]
                     for name in archive
                     if name.startswith("draws.")
                 }
-                snapshots = tuple(archive[f"snapshots.{k}"] for k in range(header["snapshots"]))
+                taken = self._snapshots(header, archive)
         except InputError:
             raise
         except _UNREADABLE as error:
@@ -149,7 +154,15 @@ class Checkpoint:
                 f"{self.path} is not a whole jggm checkpoint. Give another path, or delete it."
             ) from error
         counts = (header["done"], header["thin"], header["stride"])
-        return History(placement.restore(chains), *counts, (draws,) if draws else (), snapshots)
+        return History(placement.restore(chains), *counts, (draws,) if draws else (), taken, stale)
+
+    def _snapshots(self, header: dict[str, Any], archive: Mapping[str, np.ndarray]) -> tuple:
+        plan, times = self._plan, range(header["snapshots"])
+        if header["version"] == 1 or not times:
+            return tuple(snapshots.from_dense(archive[f"snapshots.{k}"]) for k in times)
+        arrays = (archive[f"snapshots.{name}"] for name in ("size", "entry", "value"))
+        whole = snapshots.from_arrays(plan.cells * plan.pairs, *arrays)
+        return tuple(whole[k * plan.chains : (k + 1) * plan.chains] for k in times)
 
     def _check(self, header: dict[str, Any], archive: Mapping[str, np.ndarray]) -> None:
         if header["format"] != FORMAT:

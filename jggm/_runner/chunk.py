@@ -12,16 +12,20 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jggm._core import gibbs
 from jggm._core.gibbs import Posterior
 from jggm._core.pairs.schedule import pick
-from jggm._core.pairs.shaping import stored
+from jggm._core.pairs.shaping import over_rounds, stored
 from jggm._core.state import State
-from jggm._runner.plan import CHUNK_DRAWS
-from jggm._runner.samples import SNAPSHOT_SCALE
+from jggm._runner.plan import CHUNK_DRAWS, sum_dtype
+from jggm._runner.snapshots import encode
+
+# Residuals are carried from sweep to sweep, and found afresh this often to shed their rounding errors.
+_REFRESH = 32
 
 
 class Chain(NamedTuple):
-    """A chain's state, and its sums over the sweeps since warm-up. Those are float64 for any data."""
+    """A chain's state, its residuals unless values are imputed, and its sums since warm-up."""
 
     state: State
+    residual: Float[Array, "cell padded row"] | None
     prob: Float[Array, "round cell 1 lane"]
     corr: Float[Array, "round cell 1 lane"]
     corr_squared: Float[Array, "round cell 1 lane"]
@@ -29,13 +33,18 @@ class Chain(NamedTuple):
 
 
 class Span(NamedTuple):
-    """The sweeps of a chunk, counted from the start of warm-up. None of them shapes the program."""
+    """The sweeps of a chunk, counted from the start of warm-up. None of them shapes the program.
+
+    Attributes:
+        stale: Whether the chains' residuals are yet to be found.
+    """
 
     start: int
     stop: int
     warmup: int
     thin: int
     stride: int
+    stale: bool = False
 
 
 def _chain_key(seed: Int[Array, ""], chain: Int[Array, ""]) -> PRNGKeyArray:
@@ -46,13 +55,14 @@ def _chain_key(seed: Int[Array, ""], chain: Int[Array, ""]) -> PRNGKeyArray:
 @jax.jit
 def start_chain(posterior: Posterior, seed: Int[Array, ""], chain: Int[Array, ""]) -> Chain:
     state = gibbs.init(jax.random.fold_in(_chain_key(seed, chain), 0), posterior)
-    zero = jnp.zeros(state.edge[:, :, :1].shape, jnp.float64)
-    return Chain(
-        state, zero, zero, zero, None if state.root is None else jnp.zeros(state.root.shape, jnp.float64)
-    )
+    root, entries = posterior.model.data.root, state.edge[:, :, :1]
+    zero = jnp.zeros(entries.shape, sum_dtype(entries.size, root.dtype))
+    if state.root is None:
+        return Chain(state, jnp.zeros_like(root), zero, zero, zero, None)
+    return Chain(state, None, zero, zero, zero, jnp.zeros(root.shape, jnp.float64))
 
 
-def in_pair_order(values: Array, slots: Int[Array, " pair"]) -> Array:
+def _chosen(values: Array, slots: Int[Array, " pair"]) -> Array:
     """From (round, cell, side, lane) to (cell, side, pair)."""
     rounds, cells, sides, lanes = values.shape
     return pick(values.transpose(1, 2, 0, 3).reshape(cells, sides, rounds * lanes), slots)
@@ -67,15 +77,15 @@ def _draw(
     noise_sd = jnp.where(data.active, data.unit / jnp.sqrt(state.precision), jnp.nan)
     draw = gibbs.hypers(posterior, state) | {
         "log_density": gibbs.log_density(posterior, state, residual),
-        "edge_count": present.sum((0, 2, 3), dtype=jnp.int32),
+        "edge_count": over_rounds(lambda x: x.astype(jnp.int32), present).sum((1, 2), dtype=jnp.int32),
         "noise_sd": noise_sd.astype(jnp.float32),
     }
     if len(kept):
         unit = pick(data.unit, model.schedule.ends).swapaxes(0, 1)
         draw |= {
-            "edge": in_pair_order(present, kept)[:, 0].astype(jnp.int8),
-            "partial_corr": in_pair_order(corr, kept)[:, 0].astype(jnp.float32),
-            "coef": in_pair_order(model.regression(state) * unit / unit[:, :, ::-1], kept).mT,
+            "edge": _chosen(present, kept)[:, 0].astype(jnp.int8),
+            "partial_corr": _chosen(corr, kept)[:, 0].astype(jnp.float32),
+            "coef": _chosen(model.regression(state) * unit / unit[:, :, ::-1], kept).mT.astype(jnp.float64),
         }
     return draw
 
@@ -83,16 +93,6 @@ def _draw(
 def _partial_corr(posterior: Posterior, state: State) -> Float[Array, "round cell 1 lane"]:
     # A pseudo-likelihood does not itself keep a partial correlation within its bounds.
     return jnp.clip(posterior.model.partial_corr(state), -1, 1)
-
-
-def _snapshot(
-    posterior: Posterior, state: State, corr: Array, slots: Int[Array, " pair"]
-) -> Int[Array, "cell pair"]:
-    """A joint draw of all the graphs, coded as `Samples.snapshots` describes."""
-    code = jnp.maximum(jnp.round(abs(corr) * SNAPSHOT_SCALE), 1) * jnp.where(corr < 0, -1, 1)
-    return in_pair_order(stored(jnp.where(posterior.model.present(state), code, 0).astype(jnp.int16)), slots)[
-        :, 0
-    ]
 
 
 def _keep(rows: Any, find: Callable[[], Any], done: Array, before: Array, every: int) -> Any:
@@ -113,37 +113,38 @@ def advance(
     most_snapshots: int,
     posterior: Posterior,
     seed: Array,
-    slots: Int[Array, " pair"],
     kept: Int[Array, " kept"],
     span: Span,
     number: Array,
     chain: Chain,
-) -> tuple[Chain, dict[str, Array], Int[Array, "snapshot cell pair"]]:
+) -> tuple[Chain, dict[str, Array], Int[Array, "snapshot round cell 1 lane"]]:
     """Run one chain over a span, and give the draws and snapshots that fall in it, padded to their most.
 
     A sweep's key depends on its number alone, so how a run is cut into chunks changes nothing.
     """
-    chain_key = stored(_chain_key(seed, number))
+    model, chain_key = posterior.model, stored(_chain_key(seed, number))
     before = jnp.maximum(span.start - span.warmup, 0)
 
     def one_sweep(sweep: Array, carry: tuple) -> tuple:
         chain, draws, snapshots = carry
         progress = (sweep + 0.5) / jnp.maximum(span.warmup, 0.5)
-        state, prob, residual = gibbs.sweep(
-            jax.random.fold_in(chain_key, sweep + 1), posterior, chain.state, progress
-        )
+        residual = chain.residual
+        if residual is not None:
+            afresh = (lax.rem(sweep, _REFRESH) == 0) | ((sweep == span.start) & (span.stale != 0))
+            residual = lax.cond(afresh, lambda _: model.residual(chain.state), lambda x: x, residual)
+        key = jax.random.fold_in(chain_key, sweep + 1)
+        state, prob, residual = gibbs.sweep(key, posterior, chain.state, progress, residual)
         done = sweep + 1 - span.warmup
         corr = stored(_partial_corr(posterior, state))
-        terms = Chain(state, prob, corr, corr.astype(jnp.float64) ** 2, state.root)
-        sums = jax.tree.map(lambda total, term: jnp.where(done > 0, total + term, 0), chain[1:], terms[1:])
+        terms = (prob, corr, corr.astype(chain.corr.dtype) ** 2, state.root)
+        sums = jax.tree.map(lambda total, term: jnp.where(done > 0, total + term, 0), chain[2:], terms)
         return (
-            Chain(state, *sums),
+            Chain(state, None if chain.residual is None else residual, *sums),
             _keep(draws, partial(_draw, posterior, state, residual, corr, kept), done, before, span.thin),
-            _keep(snapshots, partial(_snapshot, posterior, state, corr, slots), done, before, span.stride),
+            _keep(snapshots, lambda: encode(model.present(state), corr), done, before, span.stride),
         )
 
-    data = posterior.model.data
-    shapes = jax.eval_shape(_draw, posterior, chain.state, data.root, chain.corr, kept)
+    shapes = jax.eval_shape(_draw, posterior, chain.state, model.data.root, chain.corr, kept)
     draws = {name: jnp.zeros((CHUNK_DRAWS, *x.shape), x.dtype) for name, x in shapes.items()}
-    snapshots = jnp.zeros((most_snapshots, len(data.root), len(slots)), jnp.int16)
+    snapshots = jnp.zeros((most_snapshots, *chain.corr.shape), jnp.int16)
     return lax.fori_loop(span.start, span.stop, one_sweep, (chain, draws, snapshots))

@@ -1,6 +1,9 @@
 """Turn a run's sums and draws into `Samples`."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,6 +15,7 @@ from jggm._runner.devices import to_host
 from jggm._runner.history import History
 from jggm._runner.plan import Plan
 from jggm._runner.samples import EdgeDraws, Samples
+from jggm._runner.snapshots import Snapshots, stack
 
 
 def _hypers(posterior: Posterior) -> Hypers:
@@ -22,34 +26,48 @@ def scalar_names(posterior: Posterior) -> list[str]:
     return [*learned(_hypers(posterior)), "log_density"]
 
 
-def by_pair(
-    values: Float[np.ndarray, "chain round cell 1 lane"], slots: Int[np.ndarray, " pair"]
+def _means(
+    name: str, posterior: Posterior, plan: Plan, history: History, slots: Int[np.ndarray, " pair"]
+) -> Iterator[Float[np.ndarray, "cell pair"]]:
+    """One of the sums over its sweeps. A chain at a time, since these are the largest arrays of a run."""
+    outside = ~np.asarray(posterior.prior.weights.member).ravel()
+    for batch in history.batches:
+        for total in to_host([getattr(batch, name)]):
+            mean = total.swapaxes(0, 1).reshape(plan.cells, -1).take(slots, axis=1)
+            mean /= history.done - plan.warmup
+            mean[outside] = np.nan
+            yield mean
+
+
+def edge_prob(
+    posterior: Posterior, plan: Plan, history: History, slots: Int[np.ndarray, " pair"]
 ) -> Float[np.ndarray, "chain cell pair"]:
-    chains, _, cells, _, _ = values.shape
-    return values.swapaxes(1, 2).reshape(chains, cells, -1).take(slots, axis=2)
+    prob = np.empty((plan.chains, plan.cells, plan.pairs), history.batches[0].prob.dtype)
+    for chain, mean in enumerate(_means("prob", posterior, plan, history, slots)):
+        mean.clip(0, 1, out=prob[chain])
+    return prob
+
+
+def snapshots(history: History) -> Snapshots:
+    chains = history.snapshots[0].shape[0]
+    return stack([one[chain : chain + 1] for chain in range(chains) for one in history.snapshots])
 
 
 def samples(
     posterior: Posterior, plan: Plan, history: History, slots: Int[np.ndarray, " pair"], interrupted: bool
 ) -> Samples:
     sweeps, draws = history.done - plan.warmup, history.draws()
-    inside = np.where(np.asarray(posterior.prior.weights.member), 1, np.nan).reshape(-1, 1)
-
-    def means(name: str) -> list[np.ndarray]:
-        # A batch at a time, since these are the largest arrays of a run.
-        return [
-            by_pair(to_host([getattr(batch, name)]), slots) * (inside / sweeps) for batch in history.batches
-        ]
-
-    corr, squared = (
-        sum(part.sum(0) for part in means(name)) / plan.chains for name in ("corr", "corr_squared")
+    corr, spread = (
+        reduce(iadd, _means(name, posterior, plan, history, slots)) / plan.chains
+        for name in ("corr", "corr_squared")
     )
+    spread -= corr**2
     hypers = _hypers(posterior)
     return Samples(
-        edge_prob=np.concatenate([part.clip(0, 1, out=part) for part in means("prob")]),
-        partial_corr=np.asarray(corr),
-        partial_corr_sd=np.sqrt(np.maximum(squared - corr**2, 0)),
-        snapshots=np.stack(history.snapshots, 1),
+        edge_prob=edge_prob(posterior, plan, history, slots),
+        partial_corr=corr,
+        partial_corr_sd=np.sqrt(spread.clip(0, out=spread), out=spread),
+        snapshots=snapshots(history),
         scalars={name: draws[name] for name in scalar_names(posterior)},
         fixed={name: float(draws[name][0, 0]) for name in hypers if name not in learned(hypers)},
         edge_count=draws["edge_count"],

@@ -14,8 +14,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jggm._compat import enable_x64
 from jggm._core.gibbs import Posterior
 from jggm._core.state import State
-from jggm._pair_order import pack, pair_count
-from jggm._runner import chunk
+from jggm._pair_order import pack
+from jggm._runner import chunk, snapshots
 from jggm._runner.chunk import Chain, Span
 from jggm._runner.mesh import cores, is_one_cpu, meshes
 from jggm._runner.plan import Plan
@@ -50,7 +50,7 @@ def _chain_sharding(mesh: Mesh) -> Chain:
     by_pair, by_node = along(None, "cell"), along("cell")
     state = State._make(along() for _ in State._fields)
     state = state._replace(edge=by_pair, coef=by_pair, precision=by_node, root=by_node)
-    return Chain(state, by_pair, by_pair, by_pair, by_node)
+    return Chain(state, by_node, by_pair, by_pair, by_pair, by_node)
 
 
 def _each(function: Callable[..., Any], numbers: Any, *batches: Any) -> Any:
@@ -65,15 +65,16 @@ def _start(posterior: Posterior, seed: Any, numbers: Any) -> Chain:
 
 
 def _advance(most_snapshots: int, fixed: tuple, span: Span, numbers: Any, chains: Chain) -> tuple:
-    posterior, seed, slots, kept = fixed
-    return _each(partial(chunk.advance, most_snapshots, posterior, seed, slots, kept, span), numbers, chains)
+    posterior, seed, kept = fixed
+    return _each(partial(chunk.advance, most_snapshots, posterior, seed, kept, span), numbers, chains)
 
 
 def advance_recipe(mesh: Mesh, plan: Plan) -> Recipe:
-    """The main program. It takes (posterior, seed, slots, kept slots), a span, chain numbers and chains."""
+    """The main program. It takes (posterior, seed, kept slots), a span, chain numbers and chains."""
     options = _CPU_OPTIONS | (_FEW_NODES_OPTIONS if plan.nodes <= _FEW_NODES else {})
     layout = (_chain_sharding(mesh), None, None)
-    return Recipe(_advance, (plan.chunk_snapshots,), tuple(mesh.devices.flat), layout, tuple(options.items()))
+    static, devices = (plan.chunk_snapshots,), tuple(mesh.devices.flat)
+    return Recipe(_advance, static, devices, layout, tuple(options.items()), consumes_last=True)
 
 
 def _place(tree: Any, sharding: Any) -> Any:
@@ -85,13 +86,13 @@ def _place(tree: Any, sharding: Any) -> Any:
     return jax.tree.map(lambda where, part: jax.tree.map(partial(put, where), part), sharding, tree)
 
 
+def _fetch(x: jax.Array) -> np.ndarray:
+    return np.asarray(x) if x.is_fully_addressable else multihost_utils.process_allgather(x, tiled=True)
+
+
 def to_host(batches: Sequence[Any]) -> Any:
     """Join batches of chains as NumPy arrays. With several processes, all must call this."""
-
-    def fetch(x: jax.Array) -> np.ndarray:
-        return np.asarray(x) if x.is_fully_addressable else multihost_utils.process_allgather(x, tiled=True)
-
-    return jax.tree.map(lambda *parts: np.concatenate([fetch(x) for x in parts]), *batches)
+    return jax.tree.map(lambda *parts: np.concatenate([_fetch(x) for x in parts]), *batches)
 
 
 class Placement:
@@ -105,14 +106,13 @@ class Placement:
         schedule = posterior.model.schedule
         # Where the schedule keeps each pair
         self.slots = slots = pack(np.asarray(schedule.slot)[: plan.nodes, : plan.nodes])
-        # The programs see the padded variables only, so that their number does not shape them.
-        padded_slots = np.pad(slots, (0, pair_count(schedule.padded) - len(slots)))
+        self._ends = np.asarray(schedule.ends)
         numbers = np.arange(plan.chains, dtype=np.int32)
         self._numbers = numbers.reshape((-1, 1) if is_one_cpu(mesh) else (1, -1))
         everywhere, by_cell = (NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), ("cell",)))
         sharding = jax.tree.map(lambda _: everywhere, posterior)
         placed = _place(posterior, sharding._replace(model=replace(sharding.model, data=by_cell)))
-        self._fixed = (placed, *_place((np.int64(plan.seed), padded_slots, slots[plan.kept]), everywhere))
+        self._fixed = (placed, *_place((np.int64(plan.seed), slots[plan.kept]), everywhere))
 
     def start(self) -> tuple[Chain, ...]:
         """Each device builds the first states of its own chains."""
@@ -127,9 +127,12 @@ class Placement:
     def restore(self, chains: Chain) -> tuple[Chain, ...]:
         """The inverse of `to_host`."""
         parts = (jax.tree.map(lambda x, k=numbers: x[k], chains) for numbers in self._numbers)
-        batches = tuple(_place(part, _chain_sharding(self.mesh)) for part in parts)
+        batches = tuple(map(self._restored, parts))
         self._compile(batches[0])
         return batches
+
+    def _restored(self, chains: Chain) -> Chain:
+        return _place(chains, _chain_sharding(self.mesh))
 
     def _compile(self, batch: Chain) -> None:
         """Begin to compile the main program for batches of these shapes."""
@@ -145,20 +148,29 @@ class Placement:
     def threads(self) -> ThreadPoolExecutor:
         return ThreadPoolExecutor(min(len(self._numbers), cores()))
 
-    def advance(
-        self, threads: ThreadPoolExecutor, batches: list[Chain], span: Span
-    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """Run all chains over a span, and give their draws and their snapshots.
+    def copy(self, batches: Sequence[Chain]) -> tuple[Chain, ...]:
+        return tuple(self._restored(to_host([batch])) for batch in batches)
 
-        Each batch is replaced in the list as it finishes, which frees the memory of its old state.
+    def advance(
+        self, threads: ThreadPoolExecutor, batches: Sequence[Chain], span: Span
+    ) -> tuple[tuple[Chain, ...], dict[str, np.ndarray], list[snapshots.Snapshots]]:
+        """Run all chains over a span, and give them with the draws and snapshots that fall in it.
+
+        The new chains take over the memory of the old ones.
         """
 
-        def run(k: int) -> list:
+        def run(numbers: np.ndarray, batch: Chain) -> tuple:
             with enable_x64(True):  # The setting is local to each thread.
-                batches[k], *kept = self._program(self._fixed, sweeps, self._numbers[k], batches[k])
-                return jax.block_until_ready(kept)
+                batch, draws, codes = self._program(self._fixed, sweeps, numbers, batch)
+                by_chain = _fetch(codes)[:, :taken]
+            return batch, draws, [[*map(compress, own)] for own in by_chain]
 
+        compress = partial(snapshots.from_rounds, ends=self._ends, nodes=self._plan.nodes)
         sweeps = Span._make(np.array(span, np.int64))
-        draws, snapshots = to_host(list(threads.map(run, range(len(batches)))))
+        before, after = (max(sweep - span.warmup, 0) for sweep in (span.start, span.stop))
+        drawn, taken = (after // every - before // every for every in (span.thin, span.stride))
+        batches, parts, rows = zip(*threads.map(run, self._numbers, batches), strict=True)
+        draws = {name: x[:, :drawn].copy() for name, x in to_host(parts).items()}
         draws["noise_sd"] = draws["noise_sd"][..., : self._plan.nodes]
-        return draws, snapshots[..., : len(self.slots)]
+        by_time = zip(*(own for batch in rows for own in batch), strict=True)
+        return batches, draws, [*map(snapshots.stack, by_time)]

@@ -1,11 +1,14 @@
-"""A run so far. It is never changed, only replaced, so that a fit and its extension can share it."""
+"""A run so far. Only its chains are ever changed, so that a fit and its extension can share the rest."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Int16
 
 from jggm._runner.chunk import Chain
+from jggm._runner.snapshots import Snapshots
+
+# Snapshots of dense graphs are thinned to stay within this many edges, of six bytes each, down to a few.
+SNAPSHOT_EDGES, _FEWEST_SNAPSHOTS = 2**27, 4
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,8 @@ class History:
     Attributes:
         done: Sweeps of each chain, warm-up included.
         pieces: Successive stretches of the draws, as {name: (chain, draw, ...)}.
+        snapshots: Each has a row for every chain.
+        stale: As in `Span`.
     """
 
     batches: tuple[Chain, ...]
@@ -22,7 +27,8 @@ class History:
     thin: int = 1
     stride: int = 1
     pieces: tuple[dict[str, np.ndarray], ...] = ()
-    snapshots: tuple[Int16[np.ndarray, "chain cell pair"], ...] = ()
+    snapshots: tuple[Snapshots, ...] = ()
+    stale: bool = False
 
     def draws(self, *names: str) -> dict[str, np.ndarray]:
         """The named quantities, or all."""
@@ -46,3 +52,10 @@ class History:
             pieces=pieces,
             snapshots=self.snapshots[skip - 1 :: skip],
         )
+
+    def affordable(self) -> "History":
+        """With no more snapshots than there is room for."""
+        edges = sum(x.nnz for x in self.snapshots)
+        if edges <= SNAPSHOT_EDGES or len(self.snapshots) < 2 * _FEWEST_SNAPSHOTS:
+            return self
+        return self.thinned(stride=2 * self.stride).affordable()

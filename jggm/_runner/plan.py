@@ -4,22 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Int
+from numpy.typing import DTypeLike
 
 from jggm._pair_order import pair_count
 
-# Snapshots: the most over all chains, the bytes that they may take, and the fewest that are of use.
-_MOST_SNAPSHOTS = 1024
-_SNAPSHOT_BYTES = 2**28
-_FEWEST_SNAPSHOTS = 32
+# The most snapshots over all chains, of a small problem and of a large one. At least half of that are kept.
+_MOST_SNAPSHOTS, _MOST_LARGE_SNAPSHOTS = 1024, 512
+_LARGE_ENTRIES = 2**17
+# From this many pairs × cells, sums over sweeps take most of the memory, and sweeps are too few to need more
+# precision than the data's.
+_HUGE_ENTRIES = 2**23
 # The most draws, and entries of snapshots, that one chunk hands back
 CHUNK_DRAWS = 32
 _CHUNK_ENTRIES = 2**24
 # A run of automatic length keeps at most this many draws of each chain.
 _AUTO_DRAWS = 1000
-# A unit of work takes about 0.07 µs on a CPU core.
-_AUTO_WORK = 3.9e8
-_CHUNK_WORK = 4e7
-_CHECKPOINT_WORK = 8e8
+# A unit of work takes about 0.03 µs on a CPU core. A run of automatic length may take this many a chain, or
+# the larger number to reach a length at which large problems have a chance to converge.
+_AUTO_WORK, _PATIENT_WORK, _PATIENT_SWEEPS = 8e8, 6e9, 3000
+_STAGES = (500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12000, 16000, 24000)
+_CHUNK_WORK = 8e7
+_CHECKPOINT_WORK = 2e9
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,8 @@ class Plan:
     @property
     def snapshots(self) -> int:
         """The most for each chain."""
-        affordable = _SNAPSHOT_BYTES // (2 * self.cells * self.pairs)
-        return max(2, min(_MOST_SNAPSHOTS, max(_FEWEST_SNAPSHOTS, affordable)) // self.chains)
+        most = _MOST_SNAPSHOTS if self.cells * self.pairs <= _LARGE_ENTRIES else _MOST_LARGE_SNAPSHOTS
+        return 2 * -(-most // (2 * self.chains))
 
     @property
     def chunk_snapshots(self) -> int:
@@ -67,9 +72,11 @@ class Plan:
 
     def stages(self) -> list[int]:
         """The lengths at which a run of automatic length may stop."""
-        most = _AUTO_WORK / work(self.cells, self.nodes)
-        lengths = [500 * k for k in (2, 3, 4, 6, 8, 12, 16, 24, 32, 48) if 500 * k <= most]
-        return lengths or [500]
+        each = work(self.cells, self.nodes)
+        most = max(_AUTO_WORK / each, min(_PATIENT_WORK / each, _PATIENT_SWEEPS), _STAGES[0])
+        # Where sweeps are cheap, precise probabilities are worth a longer wait than agreement needs.
+        least = 1000 if 2000 * each <= _AUTO_WORK else 0
+        return [length for length in _STAGES if least <= length <= most]
 
     @property
     def auto_draws(self) -> int:
@@ -83,6 +90,10 @@ class Plan:
 def work(cells: int, nodes: int) -> float:
     """A rough cost of one chain's sweep. A pair's matrix products grow with the variables, up to a point."""
     return cells * nodes * (nodes + 8) / 2 * (1 + min(nodes, 200) / 100) + 4000
+
+
+def sum_dtype(entries: int, dtype: DTypeLike) -> np.dtype:
+    return np.dtype(dtype if entries >= _HUGE_ENTRIES else np.float64)
 
 
 def default_warmup(cells: int, nodes: int) -> int:

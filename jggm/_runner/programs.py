@@ -45,6 +45,7 @@ class Recipe(NamedTuple):
     Attributes:
         layout: The shardings of the results, as for `jax.jit`.
         options: XLA's, for a CPU. They only bear on speed.
+        consumes_last: Whether the results may take over the memory of the last argument.
     """
 
     function: Callable[..., Any]
@@ -52,6 +53,7 @@ class Recipe(NamedTuple):
     devices: tuple[Any, ...]
     layout: Any = None
     options: Options = ()
+    consumes_last: bool = False
 
 
 class Program:
@@ -85,8 +87,10 @@ def _lower(recipe: Recipe, structure: Any, types: tuple) -> Any:
         return recipe.function(*recipe.static, *from_ordered(structure, leaves))
 
     flat.__name__ = recipe.function.__name__
+    consumed = structure.children()[-1].num_leaves if recipe.consumes_last else 0
+    donated = tuple(range(len(types) - consumed, len(types)))
     with compiling_for(recipe.devices[0].platform):
-        return jax.jit(flat, out_shardings=recipe.layout).lower(*types)
+        return jax.jit(flat, out_shardings=recipe.layout, donate_argnums=donated).lower(*types)
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,6 @@
 """Drive the chains in chunks: progress, automatic length, checkpoints and Ctrl-C."""
 
+import copy
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -7,24 +8,17 @@ from dataclasses import replace
 import jax
 import numpy as np
 from jax.sharding import Mesh
-from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
 from tqdm import tqdm
 
 from jggm._core.gibbs import Posterior
 from jggm._errors import InputError
-from jggm._runner import collect
+from jggm._runner import collect, convergence
 from jggm._runner.checkpoint import Checkpoint
 from jggm._runner.chunk import Span
-from jggm._runner.devices import Placement, to_host
+from jggm._runner.devices import Placement
 from jggm._runner.history import History
 from jggm._runner.interrupts import uninterrupted
 from jggm._runner.plan import CHUNK_DRAWS, Plan, power_of_two
-
-# A run of automatic length stops once it meets all of these.
-_RHAT = 1.03
-_ESS_PER_CHAIN = 30
-_RMS_ERROR = 0.01
-_LIKELY_RMS_ERROR = 0.03
 
 
 class Run:
@@ -44,6 +38,12 @@ class Run:
     def sweeps(self) -> int:
         """Those done after warm-up; negative during it."""
         return self.history.done - self.plan.warmup
+
+    def fork(self) -> "Run":
+        """A run that can go on without changing this one."""
+        other = copy.copy(self)
+        other.history = replace(self.history, batches=self._placement.copy(self.history.batches))
+        return other
 
     def sample(self, draws: int | None, progress: bool) -> None:
         """Go on until each chain has this many draws or, for None, until the chains agree.
@@ -97,16 +97,11 @@ class Run:
         stop = min(end, past.done + plan.chunk, plan.warmup + min(draws * past.thin, snapshots * past.stride))
         if self.checkpoint is not None:
             stop = min(stop, (past.done // self.checkpoint.every + 1) * self.checkpoint.every)
-        return Span(past.done, stop, plan.warmup, past.thin, past.stride)
+        return Span(past.done, stop, plan.warmup, past.thin, past.stride, past.stale)
 
     def _run_chunk(self, span: Span, threads: ThreadPoolExecutor) -> None:
-        # The history lets go of the chains, so that they are not all held twice.
-        batches, past = list(self.history.batches), replace(self.history, batches=())
-        self.history = past
-        draws, snapshots = self._placement.advance(threads, batches, span)
-        before, after = (max(sweep - span.warmup, 0) for sweep in (span.start, span.stop))
-        new, fresh = (after // every - before // every for every in (span.thin, span.stride))
-        piece = {name: values[:, :new].copy() for name, values in draws.items()}
+        past = self.history
+        batches, piece, snapshots = self._placement.advance(threads, past.batches, span)
         if not np.isfinite(piece["log_density"]).all():
             raise InputError(
                 "Sampling overflowed. Use dtype='float64', and look for variables of an extreme size "
@@ -114,30 +109,21 @@ class Run:
             )
         self.history = replace(
             past,
-            batches=tuple(batches),
+            batches=batches,
             done=span.stop,
-            pieces=(*past.pieces, piece) if new else past.pieces,
-            snapshots=(*past.snapshots, *(snapshots[:, k].copy() for k in range(fresh))),
-        )
+            pieces=(*past.pieces, piece) if piece["log_density"].size else past.pieces,
+            snapshots=(*past.snapshots, *snapshots),
+            stale=False,
+        ).affordable()
 
     def _save(self) -> None:
         if self.checkpoint is not None:
             self.checkpoint.write(self.history)
 
     def _converged(self) -> bool:
-        chains = self.plan.chains
-        for trace in self.history.draws(*collect.scalar_names(self.posterior)).values():
-            if trace.shape[1] < 8:
-                return False
-            if trace.std() and (
-                split_gelman_rubin(trace) > _RHAT or effective_sample_size(trace) < _ESS_PER_CHAIN * chains
-            ):
-                return False
-        prob = (
-            collect.by_pair(to_host([batch.prob for batch in self.history.batches]), self.slots) / self.sweeps
-        )
-        if chains == 1:
-            return True
-        error, likely = prob.var(0, ddof=1) / chains, prob.mean(0) >= 0.1
-        # The second test keeps a sea of absent edges from hiding the error of the rest.
-        return error.mean() <= _RMS_ERROR**2 and error[likely].sum() <= likely.sum() * _LIKELY_RMS_ERROR**2
+        scalars = self.history.draws(*collect.scalar_names(self.posterior), "edge_count")
+        edge_count = scalars.pop("edge_count")
+        prob = collect.edge_prob(self.posterior, self.plan, self.history, self.slots)
+        errors = convergence.plausible_errors(prob, collect.snapshots(self.history))
+        table = convergence.trace_table(scalars, edge_count)
+        return not convergence.symptoms(edge_count.shape[1], table, errors)

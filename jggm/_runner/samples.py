@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Float, Int, Int8, Int16
+from jaxtyping import Float, Int, Int8
 
-# A snapshot holds round(partial correlation × this), and is zero exactly where the edge is absent.
-SNAPSHOT_SCALE = 32767
+from jggm._runner.snapshots import Snapshots
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Samples:
         edge_prob: Each chain's mean over all its sweeps after warm-up. NaN, like the partial
             correlations, in a cell that the paper's prior leaves out; its snapshots are zero.
         partial_corr, partial_corr_sd: Posterior mean and deviation, counting absent edges as zero.
-        snapshots: A bounded number of evenly spaced joint draws of every graph.
+        snapshots: A bounded number of evenly spaced joint draws of every graph, chain after chain.
         scalars: `log_density`, and those of `eta1`, `eta_space`, `eta_time`, `slab`,
             `shared_slab` and `period_slab` that were learned.
         fixed: The values of those that apply and were not learned.
@@ -45,7 +44,7 @@ class Samples:
     edge_prob: Float[np.ndarray, "chain cell pair"]
     partial_corr: Float[np.ndarray, "cell pair"]
     partial_corr_sd: Float[np.ndarray, "cell pair"]
-    snapshots: Int16[np.ndarray, "chain snapshot cell pair"]
+    snapshots: Snapshots
     scalars: dict[str, Float[np.ndarray, "chain draw"]]
     fixed: dict[str, float]
     edge_count: Int[np.ndarray, "chain draw cell"]

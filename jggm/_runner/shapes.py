@@ -13,12 +13,14 @@ from jggm._runner.plan import power_of_two
 _SPARE_PAIRS = 1000
 
 
-def shared_schedule(cells: int, nodes: int, stored: Sequence[int] | None = None) -> Schedule:
-    """With wider blocks than these variables need, if that is cheap, and no checkpoint has the narrowest."""
-    blocks, width = block_shape(nodes)
+def shared_schedule(cells: int, nodes: int, rows: int, stored: Sequence[int] | None = None) -> Schedule:
+    """With the blocks that a checkpoint has, or else with wider ones than needed if that is cheap."""
+    if stored and nodes <= stored[0] * stored[1] <= 2 * nodes + 4:
+        return round_robin(nodes, (stored[0], stored[1]))
+    blocks, width = block_shape(nodes, rows)
     wider = width + -width % (4 if blocks == 1 else 2)
     cheap = cells * blocks**2 * (wider**2 - width**2) / 2 <= _SPARE_PAIRS
-    return round_robin(nodes, (blocks, wider if cheap and stored != [blocks, width] else width))
+    return round_robin(nodes, (blocks, wider if cheap else width))
 
 
 def pad_rows(dataset: Dataset, schedule: Schedule) -> Dataset:

@@ -11,6 +11,7 @@ from jggm._choice import check_choice
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs.schedule import Schedule
+from jggm._core.partial_correlation.floor import Floored
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.partial_correlation.slab import Shape
 from jggm._core.state import lay_out
@@ -23,6 +24,8 @@ from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, desc
 # the intervals cover edges of very different strengths.
 BROAD_SAMPLES = 5
 NARROW_SLAB, BROAD_SLAB = Shape(0.95, 4.0, 0.03), Shape(0.95, 2.5, 0.3)
+# Cells are taken to differ by this much, or by a third of a cell's standard error if that is less.
+OWN_FLOOR = 0.03
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,7 +58,8 @@ class PartialCorrelation:
         self, stats: GramStats, schedule: Schedule, sampler: str, defaults: int = DEFAULTS
     ) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
-        scales: Hypers = {"slab": as_hyper(self.slab, dist.LogNormal(math.log(0.15), 0.7))}
+        own = dist.LogNormal(math.log(0.15), 0.7)
+        scales: Hypers = {"slab": as_hyper(self.slab, own)}
         # An edge of one cell alone cannot tell its terms apart. Under one prior for all scales, graphs
         # with little in common would leave two modes, with the own and the shared scale exchanged.
         default = dist.LogNormal(math.log(0.04), 1.0)
@@ -73,6 +77,9 @@ class PartialCorrelation:
                 )
                 raise InputError(f"{name} has no effect without {needs}. Leave it out.")
         data = lay_out(stats, stats.scale, schedule)
+        if terms and self.slab is None and defaults > 1:
+            error = 1 / jnp.sqrt(data.df.mean().astype(jnp.result_type(float)))
+            scales["slab"] = Floored(own, jnp.minimum(OWN_FLOOR, error / 3))
         broad = regions * periods == 1 and self.slab is None and defaults > 1
         ample = broad & (data.df[0, 0] >= BROAD_SAMPLES * data.active.sum())
         shape = Shape._make(jnp.where(ample, jnp.array(BROAD_SLAB), jnp.array(NARROW_SLAB)))

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import jggm
+from jggm._arviz import import_arviz
 from jggm._cli.main import main
-from jggm._results.store.inference_data import import_arviz
 from tests.results.fabricate import HOSTILE, grid_fit
 
 SHORT = ["--chains", "2", "--warmup", "100", "--draws", "200"]
@@ -240,7 +240,9 @@ def test_sachs(data_dir, tmp_path):
     )
     edges = pd.read_csv(tmp_path / "edges.csv")
     found = edges[edges["node"].str.contains("raf") & edges["neighbor"].str.contains("mek")]
-    assert found["condition"].nunique() == 9
+    # Under b2camp their rank correlation is -0.01, and elsewhere at least 0.57.
+    assert found["condition"].nunique() == 8
+    assert "b2camp" not in set(found["condition"])
     assert (found["partial_corr"] > 0).all()
     assert "log_density" in import_arviz().summary(jggm.load(tmp_path / "fit.nc").to_arviz()).index
 

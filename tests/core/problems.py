@@ -86,6 +86,12 @@ def samples(fit):
     return fit._record.samples
 
 
+def snapshots(found):
+    """Those of some `samples`, as (chain, snapshot, cell, pair)."""
+    chains, cells, pairs = found.edge_prob.shape
+    return found.snapshots.toarray().reshape(chains, -1, cells, pairs)
+
+
 def posterior_of(table, model, prior, sampler="pair", blocks=None, dtype="float64"):
     """Call this with 64-bit types enabled. `blocks` forces the schedule's number and width of blocks."""
     shape = schedule.block_shape if blocks is None else lambda nodes: blocks

@@ -1,5 +1,7 @@
 """The steps on η given the graphs, against quadrature, and the updates of the noise precisions."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from scipy.special import logsumexp
 import jggm
 from jggm._core.field.prior import graph_log_likelihood
 from jggm._core.gig import update_gig
-from jggm._core.hyper import constrain, init_walker, update_walker
+from jggm._core.hyper import Walker, constrain, init_walker, overrelax, update_walker
 from jggm._core.pairs.schedule import from_matrix, round_robin
 from tests.core.checks import assert_agrees, field_statistics, normalised, patterns
 from tests.core.problems import ETAS, PRIORS, field_prior, graph_prior_of
@@ -62,8 +64,10 @@ def walk(prior, edge):
         values, log_prior = constrain(prior.hypers, position)
         return log_prior + log_likelihood(values)
 
+    move = overrelax if prior.normalizer == "exact" else partial(update_walker, steps=3)
+
     def step(walker, inputs):
-        walker = update_walker(inputs[0], walker, log_posterior, inputs[1], steps=3)
+        walker = move(inputs[0], walker, log_posterior, inputs[1])
         return walker, (walker, constrain(prior.hypers, walker.position)[0])
 
     def chain(key):
@@ -115,9 +119,27 @@ def test_eta_matches_quadrature_and_adaptation_ends_with_warm_up(prior, priors, 
         standard = (draws[name][:, WARMUP:] - mean) / np.sqrt(weight @ (values - mean) ** 2)
         assert_agrees(standard.mean(1), 0, resolution=0.12, name=name)
         assert_agrees((standard**2).mean(1), 1, resolution=0.15, name=f"variance of {name}")
-    for tuned in (walker.factor, walker.log_step):
+    for tuned in (walker.factor,) if likelihood is exact else (walker.factor, walker.log_step):
         assert (tuned[:, WARMUP - 1] != tuned[:, WARMUP // 2]).any()
         assert (tuned[:, WARMUP:] == tuned[:, WARMUP - 1 : WARMUP]).all()
+
+
+@pytest.mark.parametrize("scale", [0.02, 1.0, 8.0])
+def test_over_relaxation_keeps_a_skewed_density_whatever_its_tuning(scale):
+    truth = stats.loggamma(1.5)
+    start = truth.rvs((40_000, 1), random_state=0)
+
+    def move(key, position):
+        walker = Walker(position, np.full((1, 1), scale), np.zeros(()), np.zeros(1))
+        return overrelax(key, walker, lambda x: (1.5 * x - jax.numpy.exp(x)).sum(), None).position
+
+    step, found = jax.jit(jax.vmap(move)), [start]
+    for key in jax.random.split(jax.random.key(0), 4):
+        found.append(np.asarray(step(jax.random.split(key, len(start)), found[-1])))
+    levels = np.array([0.01, 0.2, 0.5, 0.8, 0.99])
+    assert_agrees(found[-1] < truth.ppf(levels), levels, resolution=0.02)
+    if scale == 1:
+        assert stats.spearmanr(found[0], found[1]).statistic < -0.5
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])

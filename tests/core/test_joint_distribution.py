@@ -150,8 +150,13 @@ def test_neighborhood_keeps_the_joint_distribution(sampler):
     compare(found, rng, hypers, edge, rng.normal(0, sd), precision, columns, 1)
 
 
-@pytest.mark.parametrize("chance", [None, np.linspace(0.2, 0.6, 6)], ids=["independent", "same subjects"])
-def test_partial_correlation_keeps_the_joint_distribution(chance):
+@pytest.mark.parametrize(
+    ("chance", "few_pairs"),
+    [(None, 0), (np.linspace(0.2, 0.6, 6), 100)],
+    ids=["independent, with the steps of a large problem", "same subjects"],
+)
+def test_partial_correlation_keeps_the_joint_distribution(chance, few_pairs, monkeypatch):
+    monkeypatch.setattr("jggm._core.partial_correlation.scales._FEW_PAIRS", few_pairs)
     columns = design(1.0)
     found = chain_means(bound(MODEL), columns, 2, chance=chance)
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from jggm._data.dataset import Axis, Dataset
 from jggm._results.fit import Fit
-from jggm._runner.samples import SNAPSHOT_SCALE, Samples
+from jggm._runner.samples import Samples
+from jggm._runner.snapshots import SNAPSHOT_SCALE, from_dense
 
 SETTINGS = {"model": "PartialCorrelation()", "prior": "MRF()", "sampler": "pair", "chains": 4, "seed": 0}
 HOSTILE = ("=SUM(A1)", "<b>", "$x^$", "β-catenin", "a/b & c")
@@ -42,7 +43,7 @@ def make_samples(draws, *, prob=None, chains=4, kept=200, **changed):
         "edge_prob": (by_chain != 0).mean(axis=1) if prob is None else np.stack([prob] * chains),
         "partial_corr": draws.mean(axis=0),
         "partial_corr_sd": draws.std(axis=0),
-        "snapshots": np.round(by_chain * SNAPSHOT_SCALE).astype(np.int16),
+        "snapshots": from_dense(np.round(by_chain * SNAPSHOT_SCALE).astype(np.int16)),
         "scalars": {
             "log_density": rng.normal(-100, 3, (chains, kept)),
             "eta1": rng.normal(-2, 0.1, (chains, kept)),

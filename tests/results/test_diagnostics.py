@@ -6,10 +6,11 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 
+from jggm._arviz import import_arviz
 from jggm._results.diagnostics import convergence_problem
 from jggm._results.load import load
-from jggm._results.store.inference_data import import_arviz
 from jggm._runner.samples import EdgeDraws
+from jggm._runner.snapshots import from_dense
 from tests.results.fabricate import HOSTILE, grid_fit, independent_draws, make_fit
 
 NOISE = np.random.default_rng(0).normal(size=(4, 200))
@@ -49,7 +50,9 @@ def test_constant_and_broken_traces():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("kept", [0, 1, 200])
 def test_an_interrupted_run_can_be_shown_and_saved(kept, tmp_path):
-    grid_fit(kept=kept, interrupted=True, snapshots=np.zeros((4, 0, 6, 10), np.int16)).save(tmp_path / "f.nc")
+    grid_fit(kept=kept, interrupted=True, snapshots=from_dense(np.zeros((0, 6, 10), np.int16))).save(
+        tmp_path / "f.nc"
+    )
     fit = load(tmp_path / "f.nc")
     assert f"interrupted after {kept} draws" in convergence_problem(fit)
     assert "interrupted" in str(fit)
@@ -81,7 +84,7 @@ def test_arviz_reads_the_fit_and_its_file(name, dim, tmp_path):
 
 def test_arviz_loads_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    code = "from jggm._results.store.inference_data import import_arviz; print(import_arviz().rhat.__name__)"
+    code = "from jggm._arviz import import_arviz; print(import_arviz().rhat.__name__)"
     blocked = {"XDG_CACHE_HOME": str(tmp_path / "file" / "cache"), "MPLCONFIGDIR": mpl.get_cachedir()}
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | blocked, capture_output=True, text=True

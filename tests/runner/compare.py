@@ -3,12 +3,16 @@ from dataclasses import asdict
 import jax
 import numpy as np
 
-from tests.core.problems import samples
+from tests.core.problems import samples, snapshots
+
+
+def _arrays(found):
+    return dict(jax.tree.leaves_with_path(asdict(found) | {"snapshots": snapshots(found)}))
 
 
 def assert_same(fit, other, tolerance=0.0):
     """Every sum, draw and snapshot must agree."""
-    found, expected = (dict(jax.tree.leaves_with_path(asdict(samples(x)))) for x in (fit, other))
+    found, expected = (_arrays(samples(x)) for x in (fit, other))
     assert found.keys() == expected.keys()
     for path, values in expected.items():
         name = jax.tree_util.keystr(path)

@@ -18,7 +18,7 @@ from jggm._cli.main import main
 from jggm._compat import enable_x64
 from jggm._runner import cache, programs
 from jggm._runner.shapes import shared_schedule
-from tests.core.problems import quiet_fit, samples
+from tests.core.problems import quiet_fit, samples, snapshots
 from tests.runner.compare import assert_same
 
 LOWERED = ("jaxpr_to_mlir_module_duration", "jit(_advance)")
@@ -193,10 +193,10 @@ def test_nearby_shapes_share_their_programs(compiled):
         assert samples(fit).noise_sd.shape[-1] == nodes
         assert (np.diag(fit.edge_prob, 1) > 0.9).all()
         assert np.triu(fit.edge_prob, 2).sum() < 4
-        np.testing.assert_array_equal((samples(fit).snapshots != 0).sum(3), samples(fit).edge_count)
+        np.testing.assert_array_equal((snapshots(samples(fit)) != 0).sum(3), samples(fit).edge_count)
     assert compiled == []
 
 
 def test_large_grids_and_older_checkpoints_get_no_padding():
-    assert [shared_schedule(cells, 9).padded for cells in (4, 200)] == [12, 9]
-    assert [shared_schedule(4, 9, stored).padded for stored in ([1, 9], [1, 12])] == [9, 12]
+    assert [shared_schedule(cells, 9, 9).padded for cells in (4, 200)] == [12, 9]
+    assert [shared_schedule(4, 9, 9, stored).padded for stored in ([1, 9], [1, 12])] == [9, 12]

@@ -12,7 +12,7 @@ import pytest
 
 import jggm
 from jggm._runner.plan import Plan
-from tests.core.problems import MODEL, field_prior, samples, small_fit, small_table
+from tests.core.problems import MODEL, field_prior, samples, small_fit, small_table, snapshots
 from tests.runner.compare import assert_same
 from tests.runner.worker import LONG
 
@@ -45,11 +45,19 @@ def test_a_checkpoint_of_format_1_opens_whole_and_goes_on(path):
     stored = arrays(path)
     opened = samples(small_fit(**RUN, checkpoint=path))
     np.testing.assert_array_equal(opened.noise_sd, stored["draws.noise_sd"])
-    np.testing.assert_array_equal(opened.snapshots[:, -1], stored["snapshots.29"])
+    np.testing.assert_array_equal(snapshots(opened)[:, -1], stored["snapshots.29"])
     assert opened.edge_prob.sum() * RUN["draws"] == pytest.approx(stored["chain.prob"].sum())
     longer = samples(small_fit(**RUN | {"draws": 40}, checkpoint=path))
     assert longer.sweeps == 40
     np.testing.assert_array_equal(longer.noise_sd[:, :30], opened.noise_sd)
+
+
+def test_residuals_of_rows_that_were_compressed_otherwise_are_not_trusted(finished):
+    stored, longer = arrays(finished), RUN | {"draws": 33}
+    stored["header"] = np.array(json.dumps(header(finished) | {"rows": "others"}))
+    stored["chain.residual"] = -stored["chain.residual"]
+    np.savez(finished, **stored)
+    assert_same(small_fit(**longer, checkpoint=finished), small_fit(**longer), tolerance=1e-5)
 
 
 def test_a_killed_run_resumes_to_the_same_result(worker, path):

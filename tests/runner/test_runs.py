@@ -9,9 +9,21 @@ import numpy as np
 import pytest
 
 import jggm
-from jggm._runner.plan import Plan
-from jggm._runner.samples import SNAPSHOT_SCALE
-from tests.core.problems import field_prior, samples, small_fit, small_options, small_table
+from jggm._compat import enable_x64
+from jggm._core import gibbs
+from jggm._results.diagnostics import convergence_problem
+from jggm._runner.plan import Plan, power_of_two
+from jggm._runner.snapshots import SNAPSHOT_SCALE
+from tests.core.problems import (
+    MODEL,
+    field_prior,
+    posterior_of,
+    samples,
+    small_fit,
+    small_options,
+    small_table,
+    snapshots,
+)
 from tests.runner.compare import assert_same
 
 RUN = {"chains": 2, "warmup": 25}
@@ -69,8 +81,8 @@ def test_sums_and_snapshots_agree_with_the_kept_draws(plain):
     np.testing.assert_array_equal(draws.edge.sum(3), found.edge_count)
     np.testing.assert_allclose(draws.partial_corr.mean((0, 1)), found.partial_corr, atol=1e-6)
     np.testing.assert_allclose(draws.partial_corr.std((0, 1)), found.partial_corr_sd, atol=1e-6)
-    np.testing.assert_array_equal(found.snapshots != 0, draws.edge)
-    np.testing.assert_allclose(found.snapshots / SNAPSHOT_SCALE, draws.partial_corr, atol=1 / SNAPSHOT_SCALE)
+    np.testing.assert_array_equal(snapshots(found) != 0, draws.edge)
+    np.testing.assert_allclose(snapshots(found) / SNAPSHOT_SCALE, draws.partial_corr, atol=1 / SNAPSHOT_SCALE)
     # β_ij = ρ_ij σ_i / σ_j, in the cells that have data
     first, second = np.triu_indices(4, 1)
     ratio = found.noise_sd[..., first] / found.noise_sd[..., second]
@@ -91,7 +103,38 @@ def test_thinning_drops_draws_but_not_sweeps(plain, thin):
 def test_snapshots_are_bounded_and_evenly_spaced(monkeypatch):
     monkeypatch.setattr(Plan, "snapshots", 16)
     found = samples(small_fit(**RUN, draws=100))
-    np.testing.assert_array_equal(found.snapshots != 0, found.edge_draws.edge[:, 7::8])
+    np.testing.assert_array_equal(snapshots(found) != 0, found.edge_draws.edge[:, 7::8])
+
+
+def test_snapshots_of_dense_graphs_are_thinned_whatever_the_chunks(monkeypatch):
+    monkeypatch.setattr("jggm._runner.history.SNAPSHOT_EDGES", 300)
+    fit = small_fit(**RUN, draws=100)
+    found = samples(fit)
+    stride = 100 // snapshots(found).shape[1]
+    assert 150 < found.snapshots.nnz <= 300
+    np.testing.assert_array_equal(snapshots(found) != 0, found.edge_draws.edge[:, stride - 1 :: stride])
+    monkeypatch.setattr(Plan, "chunk", 1)
+    assert_same(small_fit(**RUN, draws=100), fit)
+
+
+@pytest.mark.parametrize(
+    ("cells", "nodes", "chains"), [(3, 645, 4), (10, 1000, 3), (3, 5000, 4), (1, 10_000, 1)]
+)
+def test_a_large_run_keeps_at_least_256_joint_draws(cells, nodes, chains):
+    plan = Plan(cells, nodes, chains, 0, 200, None, np.arange(0))
+    for sweeps in (-(-256 // chains), 129, *plan.stages()):
+        assert chains * (sweeps // power_of_two(sweeps / plan.snapshots)) >= min(256, chains * sweeps)
+
+
+def test_carried_residuals_stay_those_of_the_state():
+    with enable_x64(True):
+        posterior = posterior_of(small_table(), MODEL, field_prior())
+        sweep, keys = jax.jit(gibbs.sweep), jax.random.split(jax.random.key(0), 12)
+        state, residual = gibbs.init(keys[0], posterior), None
+        for key in keys[1:]:
+            residual = posterior.model.residual(state) if residual is None else residual
+            state, _, residual = sweep(key, posterior, state, None, residual)
+        np.testing.assert_allclose(residual, posterior.model.residual(state), atol=1e-10)
 
 
 @pytest.mark.parametrize(("warmup", "draws"), [(0, 1), (1, 2)])
@@ -119,6 +162,18 @@ def test_an_automatic_run_goes_on_until_the_chains_agree():
     assert_same(fit, small_fit(chains=4, warmup=100, draws=draws, thin=found.sweeps // draws))
 
 
+@pytest.mark.parametrize(("chains", "seed"), [(1, 0), (2, 1), (4, 2)])
+def test_a_run_stops_at_the_first_length_at_which_it_would_not_warn(chains, seed, monkeypatch):
+    lengths = [10, 20, 40, 80, 160, 320, 640, 1000]
+    monkeypatch.setattr(Plan, "stages", lambda self: lengths)
+    run = {"chains": chains, "seed": seed, "warmup": 50}
+    fit = small_fit(**run)
+    shorter = lengths[: lengths.index(samples(fit).sweeps)]
+    assert convergence_problem(fit) is None
+    assert shorter
+    assert all(convergence_problem(small_fit(**run, draws=length)) for length in shorter)
+
+
 def test_ctrl_c_keeps_what_was_sampled(ctrl_c):
     ctrl_c(25 + 70)
     with pytest.warns(jggm.ConvergenceWarning, match="(?i)interrupt|Ctrl-C"):
@@ -128,7 +183,7 @@ def test_ctrl_c_keeps_what_was_sampled(ctrl_c):
     assert 70 <= found.sweeps < 1000
     whole = samples(small_fit(**RUN, draws=found.sweeps))
     np.testing.assert_array_equal(found.edge_prob, whole.edge_prob)
-    np.testing.assert_array_equal(found.snapshots, whole.snapshots)
+    np.testing.assert_array_equal(snapshots(found), snapshots(whole))
 
 
 def test_ctrl_c_in_warm_up_is_passed_on(ctrl_c):

@@ -8,6 +8,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 from scipy.special import gammaln
 
+from jggm._core.pairs.shaping import add_up, unrolled
+
+# The periods that a GPU takes at once
+_STEPS = 16
+
 
 def _log_choose(n: np.ndarray | int, k: np.ndarray) -> np.ndarray:
     possible = (k >= 0) & (k <= n)
@@ -34,13 +39,27 @@ def log_normalizer(
         dtype
     )
     weight = _log_choose(regions, count).astype(dtype) + period
-    if periods > 1:
-        before, after, both = np.ix_(count, count, count)
-        ways = (_log_choose(before, both) + _log_choose(regions - before, after - both)).astype(dtype)
-        unchanged = (regions - before - after + 2 * both).astype(dtype)
-        transfer = logsumexp(ways + jnp.asarray(eta_time, dtype)[..., None, None, None] * unchanged, axis=-1)
-        transfer = jnp.broadcast_to(transfer, (periods - 1, regions + 1, regions + 1))
-        weight, _ = lax.scan(
-            lambda w, step: (logsumexp(w[:, None] + step, axis=0) + period, None), weight, transfer
-        )
-    return logsumexp(weight)
+    if periods == 1:
+        return logsumexp(weight)
+
+    # Weights are rescaled at each step, and not kept as logs: that would take an exponential for every term.
+    steps = jnp.asarray(eta_time, dtype)[..., None] * count.astype(dtype)
+    top = lax.stop_gradient(steps.max(-1, keepdims=True))
+    transfer = jnp.tensordot(jnp.exp(steps - top), _ways(regions).astype(dtype), 1, precision="highest")
+    transfer = jnp.broadcast_to(transfer, (periods - 1, regions + 1, regions + 1))
+    peak = lax.stop_gradient(period.max())
+    within, first = jnp.exp(period - peak), logsumexp(weight)
+
+    def step(share: Array, transfer: Array) -> tuple[Array, Array]:
+        share = add_up(share[:, None] * transfer) * within
+        return share / share.sum(), share.sum()
+
+    _, growth = lax.scan(step, jnp.exp(weight - first), transfer, unroll=unrolled(_STEPS))
+    return first + (jnp.log(growth) + top[..., 0] + peak).sum()
+
+
+def _ways(regions: int) -> Float[np.ndarray, "unchanged before after"]:
+    """The patterns with `after` regions on that agree, in `unchanged` regions, with one that has `before`."""
+    unchanged, before, after = np.ix_(*[np.arange(regions + 1)] * 3)
+    both, odd = np.divmod(unchanged - regions + before + after, 2)
+    return np.exp(_log_choose(before, both) + _log_choose(regions - before, after - both)) * (odd == 0)

@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jggm._core.field.normalizer import log_normalizer
 from jggm._core.field.updates import Coupling, FieldRandom, pull, to_spin, update_field
 from jggm._core.hyper import Hypers
+from jggm._core.pairs.shaping import add_up, over_rounds, totals
 
 Normalizer = Literal["exact", "pseudo", "composite"]
 
@@ -85,6 +86,36 @@ def graph_log_likelihood(
     prior: GraphPrior, edge: Bool[Array, "round cell side lane"]
 ) -> Callable[[dict[str, Array]], Float[Array, ""]]:
     """The log probability of the free edges, or its stand-in, as a function of η."""
+    return (_exact if prior.normalizer == "exact" else _pseudo)(prior, edge)
+
+
+def _exact(prior: GraphPrior, edge: Array) -> Callable[[dict[str, Array]], Float[Array, ""]]:
+    """All cells are in the field, and all regions alike, so a few counts say all."""
+    wide, (regions, periods), sides = jnp.result_type(float), prior.weights.member.shape, edge.shape[2]
+    weights = prior.weights.time.astype(wide)
+
+    def count(edge: Array, free: Array, offset: Array) -> tuple:
+        on = (edge & free).astype(jnp.float32).reshape(regions, periods, sides, -1)
+        present = add_up(on)
+        return present, present * offset, present * (regions - present), add_up(abs(on[:, 1:] - on[:, :-1]))
+
+    counts = over_rounds(count, edge, prior.pairs.free, prior.pairs.offset)
+    present, known, split = totals(list(counts[:3]))
+    edges = prior.offset_counts.sum() * sides
+    in_space = edges * (periods * regions * (regions - 1) / 2) - split
+    in_time = (weights * (edges * float(regions) - counts[3].sum((1, 2), dtype=wide))).sum()
+
+    def exact(values: dict[str, Array]) -> Array:
+        eta1, space, time = _etas(values)
+        steps = time if prior.even else time * weights
+        each = jax.vmap(lambda at: log_normalizer(eta1 + at, space, steps, regions, periods))(prior.offsets)
+        found = eta1 * present + known + space * in_space + time * in_time
+        return found - sides * (prior.offset_counts * each).sum()
+
+    return exact
+
+
+def _pseudo(prior: GraphPrior, edge: Array) -> Callable[[dict[str, Array]], Float[Array, ""]]:
     weights, wide = prior.weights, jnp.result_type(float)
     regions, periods = weights.member.shape
     rounds, _, sides, lanes = edge.shape
@@ -94,31 +125,6 @@ def graph_log_likelihood(
     )
     spin = to_spin(edge.swapaxes(0, 1).reshape(regions, periods, -1), weights) * free
     across = pull(spin, weights._replace(time=jnp.zeros_like(weights.time)))
-
-    if prior.normalizer == "exact":
-        present = (spin > 0).sum((0, 1), dtype=wide)
-        count, known = present.sum(), (present * offset).sum()
-        edges = prior.offset_counts.sum() * sides
-        in_space = (spin * across).sum(dtype=wide) / 4 + edges * (periods * regions * (regions - 1) / 4)
-        in_time = (spin[:, 1:] * spin[:, :-1]).sum((0, 2), dtype=wide) / 2 + edges * (regions / 2)
-        in_time = (weights.time * in_time).sum()
-
-        def exact(values: dict[str, Array]) -> Array:
-            eta1, space, time = _etas(values)
-            steps = time if prior.even else time * weights.time.astype(wide)
-            each = jax.vmap(lambda level: log_normalizer(eta1 + level, space, steps, regions, periods))(
-                prior.offsets
-            )
-            return (
-                eta1 * count
-                + known
-                + space * in_space
-                + time * in_time
-                - sides * (prior.offset_counts * each).sum()
-            )
-
-        return exact
-
     along = pull(spin, weights._replace(space=jnp.zeros_like(weights.space)))
     clusters = weights.cluster == jnp.arange(regions)[:, None]
     balance = jnp.matmul(clusters.astype(spin.dtype), spin.sum(1), precision="highest")

@@ -13,10 +13,12 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jggm._core.pairs import splitmix
-from jggm._core.pairs.shaping import stored, unrolled
+from jggm._core.pairs.shaping import add_up, stored, unrolled
 
 # The steps that a GPU takes at once. More would take long to compile.
 _STEPS, _REGIONS = 16, 4
+# How often a Metropolis reversal is tried. If always, an edge of even odds would alternate.
+_TRIED = 0.95
 
 
 class Coupling(NamedTuple):
@@ -36,7 +38,7 @@ class Coupling(NamedTuple):
 
 
 class FieldRandom(NamedTuple):
-    """The random numbers of one update. The first two are logistic: below x with probability sigmoid(x)."""
+    """The random numbers of one update. The first two are thresholds for log odds."""
 
     cell: Float[Array, "*batch region period edge"]
     flip: Float[Array, "*batch period edge"]
@@ -53,7 +55,12 @@ def draw_field_random(
     logistic = stored(jnp.log(uniform / (1 - uniform)))
     region = jnp.minimum((uniform[..., -1, :] * regions).astype(jnp.int32), regions - 1)
     by_cell = logistic[..., :cells, :].reshape(*batch, regions, periods, edges)
-    return FieldRandom(by_cell, logistic[..., cells:-1, :], region)
+    flip = logistic[..., cells:-1, :]
+    if periods == 1:
+        # A lone period's reversal can be a Metropolis step, which moves up to twice as often as a Gibbs step.
+        level = uniform[..., cells:-1, :] / _TRIED
+        flip = stored(jnp.where(level < 1, -jnp.log(level), -jnp.inf))
+    return FieldRandom(by_cell, flip, region)
 
 
 def to_spin(
@@ -108,11 +115,7 @@ def _draw_regions(threshold: Array, spin: Array, evidence: Array, coupling: Coup
     link = coupling.time[:, None] * member[:, 1:] * member[:, :-1]
 
     def course(region: Array | int, spin: Array) -> Array:
-        others = (
-            sum(coupling.space[region, b] * spin[b] for b in range(len(spin)))
-            if len(spin) <= 16
-            else ((coupling.space[region][:, None, None] * spin).sum(0))
-        )
+        others = add_up(coupling.space[region][:, None, None] * spin)
         drawn = _draw_chain(threshold[region], evidence[region] + others, link[region])
         return lax.dynamic_update_index_in_dim(spin, drawn * member[region], region, 0)
 
@@ -126,7 +129,7 @@ def _flip_periods(random: FieldRandom, spin: Array, evidence: Array, coupling: C
     This crosses between "absent everywhere" and "present everywhere", which no run of smaller moves
     does under strong coupling. A cell whose own evidence outweighs all its neighbours stays as it
     is, since it would veto every reversal. That choice does not depend on the spins, so this is a
-    Gibbs step on a group of reversals.
+    step on a group of reversals.
     """
     reach = pull(
         jnp.abs(spin[..., :1]), coupling._replace(space=abs(coupling.space), time=abs(coupling.time))
@@ -134,8 +137,8 @@ def _flip_periods(random: FieldRandom, spin: Array, evidence: Array, coupling: C
     chosen = coupling.cluster[:, None] == coupling.cluster[random.region]
     loose = (jnp.abs(evidence) < reach) & chosen[:, None]
     moving = jnp.where(loose, spin, 0)
-    keep = (moving * (evidence + pull(spin - moving, coupling))).sum(0)
-    link = coupling.time[:, None] * (moving[:, 1:] * moving[:, :-1]).sum(0)
+    keep = add_up(moving * (evidence + pull(spin - moving, coupling)))
+    link = coupling.time[:, None] * add_up(moving[:, 1:] * moving[:, :-1])
     return jnp.where(loose, spin * _draw_chain(random.flip, keep, link), spin)
 
 

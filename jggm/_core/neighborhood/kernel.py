@@ -76,20 +76,29 @@ class NeighborhoodKernel:
         return root - predict(to_matrix(self.schedule, state.coef), root)
 
     def update(
-        self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field, progress: Progress
+        self,
+        key: PRNGKeyArray,
+        state: State,
+        pairs: PairPrior,
+        field: Field,
+        progress: Progress,
+        residual: Float[Array, "cell padded row"] | None,
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
         keys = splitmix.split(key, 3)
         state = update_missing(keys[0], self.data, state, to_matrix(self.schedule, state.coef))
-        draw = self._pair_sweep if self.sampler == "pair" else self._cholesky_sweep
-        state, prob, residual = draw(keys[1], state, pairs, field)
+        if self.sampler == "pair":
+            residual = self.residual(state) if residual is None else residual
+            state, prob, residual = self._pair_sweep(keys[1], state, residual, pairs, field)
+        else:
+            state, prob, residual = self._cholesky_sweep(keys[1], state, pairs, field)
         shape = (self.nu + self.data.df * self.data.active) / 2
         rate = (self.nu_lambda + (residual**2).sum(2) * self.data.active) / 2
         precision = update_gig(keys[2], state.precision, shape, rate, 0.0)
         return state._replace(precision=precision), self._joined(prob), residual
 
     def _pair_sweep(
-        self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field
+        self, key: PRNGKeyArray, state: State, residual: Array, pairs: PairPrior, field: Field
     ) -> tuple[State, Array, Array]:
         """Draw each pair's indicator with its two coefficients integrated out, and then those."""
         root = current_root(self.data, state)
@@ -117,9 +126,7 @@ class NeighborhoodKernel:
             return new - old, (edge.astype(jnp.int8), new, prob)
 
         by_pair = (state.edge, state.coef, pairs)
-        residual, (edge, coef, prob) = play(
-            key, self.schedule, root, self.residual(state), by_pair, prepare, visit
-        )
+        residual, (edge, coef, prob) = play(key, self.schedule, root, residual, by_pair, prepare, visit)
         return state._replace(edge=edge, coef=coef), prob, residual
 
     def _cholesky_sweep(

@@ -45,12 +45,9 @@ class Schedule:
         return self.blocks * self.width
 
 
-def block_shape(nodes: int) -> tuple[int, int]:
-    """The number and width of blocks. Wide blocks speed the matrix products and slow the rounds.
-
-    Checkpoints hold pairs in the order that this decides, so a change here needs a migration.
-    """
-    widest = 20 if nodes <= 200 else 32 if nodes <= 1500 else 64
+def block_shape(nodes: int, rows: int = 200) -> tuple[int, int]:
+    """The number and width of blocks. Wide ones slow the rounds, and speed the products over many rows."""
+    widest = 20 if nodes <= 200 else 8 * min(max(1, rows // 50), 8)
     blocks = -(-nodes // widest)
     return blocks, -(-nodes // blocks)
 

@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Shaped
 
 Tree = TypeVar("Tree")
 _PLATFORM: ContextVar[str | None] = ContextVar("platform", default=None)
+_SPELLED_OUT = 16
 
 
 @contextmanager
@@ -51,6 +52,11 @@ def elementwise(function: Callable[..., Any], *arrays: Array) -> Any:
     return jax.tree.map(lambda x: x.reshape(shape), stored(results))
 
 
+def add_up(values: Shaped[Array, "term *rest"]) -> Shaped[Array, "*rest"]:
+    """The sum over a short first axis. Spelled out, it joins the loop around it."""
+    return sum(values[1:], values[0]) if len(values) <= _SPELLED_OUT else values.sum(0).astype(values.dtype)
+
+
 def totals(arrays: list[Array]) -> Float[Array, " array"]:
     """The sum of each of several arrays of one shape, as precise as JAX's settings allow, in one pass."""
     dtype = jnp.result_type(float)
@@ -61,3 +67,18 @@ def totals(arrays: list[Array]) -> Float[Array, " array"]:
         tuple(range(arrays[0].ndim)),
     )
     return jnp.stack(sums)
+
+
+def over_rounds(function: Callable[..., Any], *by_round: Any) -> Any:
+    """The sum over all rounds of what `function` gives for one.
+
+    A CPU does not vectorise a reduction, and would first write out its terms for all pairs.
+    """
+    if not for_cpu():
+        return jax.tree.map(lambda x: x.sum(0, dtype=x.dtype), jax.vmap(function)(*by_round))
+
+    def add(total: Any, one: tuple) -> tuple[Any, None]:
+        return jax.tree.map(jnp.add, total, function(*one)), None
+
+    shapes = jax.eval_shape(function, *jax.tree.map(lambda x: x[0], by_round))
+    return lax.scan(add, jax.tree.map(jnp.zeros_like, shapes), by_round)[0]

@@ -90,34 +90,46 @@ class PartialCorrelationKernel:
     def _chance_variance(self, ends: Array) -> Float[Array, "round 1 lane"] | None:
         return None if self.chance is None else pick(self.chance, ends).prod(1, keepdims=True)
 
-    def residual(self, state: State) -> Float[Array, "cell padded row"]:
+    def residual(self, state: State, matrix: Array | None = None) -> Float[Array, "cell padded row"]:
         root = current_root(self.data, state)
-        return state.precision[..., None] * root - predict(to_matrix(self.schedule, _whole(state)), root)
+        matrix = to_matrix(self.schedule, _whole(state)) if matrix is None else matrix
+        return state.precision[..., None] * root - predict(matrix, root)
 
     def update(
-        self, key: PRNGKeyArray, state: State, pairs: PairPrior, field: Field, progress: Progress
+        self,
+        key: PRNGKeyArray,
+        state: State,
+        pairs: PairPrior,
+        field: Field,
+        progress: Progress,
+        residual: Float[Array, "cell padded row"] | None,
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
         keys, data = splitmix.split(key, 4), self.data
-        matrix = to_matrix(self.schedule, _whole(state))
-        state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
+        if residual is None:
+            matrix = to_matrix(self.schedule, _whole(state))
+            state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
+            residual = self.residual(state, matrix)
         root = current_root(data, state)
-        fitted = predict(matrix, root)
         squares = (root**2).sum(2)
+        state, prob, residual, common_part = self._pair_sweep(keys[1], state, residual, squares, pairs, field)
+        fitted = state.precision[..., None] * root - residual
         shape = data.df * data.active / 4 + DIAGONAL_SHAPE
         rate = squares / 4 + DIAGONAL_PRIOR / 2
         inverse_rate = (fitted**2).sum(2) * data.active / 4 + DIAGONAL_PRIOR / 2
-        state = state._replace(precision=update_gig(keys[1], state.precision, shape, rate, inverse_rate))
+        state = state._replace(precision=update_gig(keys[2], state.precision, shape, rate, inverse_rate))
         state, fitted = update_scales(
-            keys[2], self.scales, self.shape, self.schedule, data, state, fitted, progress
+            keys[3], self.scales, self.shape, self.schedule, data, state, common_part, fitted, progress
         )
-        residual = state.precision[..., None] * root - fitted
-        return self._pair_sweep(keys[3], state, residual, squares, pairs, field)
+        return state, prob, state.precision[..., None] * root - fitted
 
     def _pair_sweep(
         self, key: PRNGKeyArray, state: State, residual: Array, squares: Array, pairs: PairPrior, field: Field
-    ) -> tuple[State, Array, Array]:
-        """For each pair draw γ and then μ and ν, with the cells' own terms integrated out, and then those."""
+    ) -> tuple[State, Array, Array, Array | None]:
+        """For each pair draw γ and then μ and ν, with the cells' own terms integrated out, and then those.
+
+        Also gives the edges' probabilities, the residuals, and the part of its slab that μ came from.
+        """
         dtype = residual.dtype
         width, (_, cells, _, lanes) = self.schedule.width, state.edge.shape
         values = self.hypers(state)
@@ -158,11 +170,12 @@ class PartialCorrelationKernel:
 
             evidence, part = each(conditionals.weigh_edge, score, centre, uniform[:cells, None])
             edge, prob = update_edges(for_field, edge, evidence, known, field)
-            part = stored(edge * part)
+            part, common_part = stored(edge * part), None
             if shared is not None:
                 for_shared = (uniform[cells : cells + terms], normal[cells : cells + terms])
                 centres = each(conditionals.centre_likelihood, score, part)
-                shared = stored(sharing.draw_shared(for_shared, shared_slab, period_variance, *centres))
+                drawn = sharing.draw_shared(for_shared, shared_slab, period_variance, *centres)
+                shared, common_part = stored(drawn)
                 centre = sharing.centre(shared, cells)
             if u is not None:
                 seen, weight = each(conditionals.chance_likelihood, whole, centre, part)
@@ -170,13 +183,13 @@ class PartialCorrelationKernel:
                 score = whole - information * u
             new = each(conditionals.draw_value, score, centre, part, normal[:cells, None])
             change = (new if u is None else new + u) - old
-            return jnp.broadcast_to(change, products.shape), (part, new, shared, u, prob)
+            return jnp.broadcast_to(change, products.shape), (part, new, shared, u, prob, common_part)
 
         by_pair = (state.edge, state.coef, state.shared, state.chance, pairs)
-        residual, (edge, coef, shared, u, prob) = play(
+        residual, (edge, coef, shared, u, prob, common_part) = play(
             key, self.schedule, current_root(self.data, state), residual, by_pair, prepare, visit
         )
-        return state._replace(edge=edge, coef=coef, shared=shared, chance=u), prob, residual
+        return state._replace(edge=edge, coef=coef, shared=shared, chance=u), prob, residual, common_part
 
     def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
         return state.edge != 0
@@ -195,7 +208,7 @@ class PartialCorrelationKernel:
         data, theta = self.data, state.precision
         nodes = (data.df / 4 + DIAGONAL_SHAPE) * jnp.log(theta) - (residual**2).sum(2) / theta / 4
         nodes -= DIAGONAL_PRIOR * (theta + 1 / theta) / 2
-        density = log_prior(self.scales, self.shape, state, own_moments(state))(state.slab.position)
+        density = log_prior(self.scales, self.shape, state, own_moments(state), None)(state.slab.position)
         variance = self._chance_variance(self.schedule.ends)
         if variance is not None and state.chance is not None:
             standard = state.chance**2 / variance

@@ -1,42 +1,58 @@
 """Updates of the default model's scales: those of a cell's own term, of μ and of ν."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 
-from jggm._core.hyper import Hypers, Progress, constrain, learned, update_walker
+from jggm._core.hyper import Hypers, Progress, Walker, constrain, learned, overrelax, update_walker
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, to_matrix
-from jggm._core.pairs.shaping import totals
+from jggm._core.pairs.shaping import over_rounds, totals
 from jggm._core.partial_correlation import sharing, slab
 from jggm._core.state import Data, State, current_root, predict
 
 NAMES = ("slab", "shared_slab", "period_slab")
 _STEPS = 6
+# Up to this many pairs, a pass over them for each step costs little.
+_FEW_PAIRS = 10_000
 
 
 def own_moments(state: State) -> slab.Moments:
-    return slab.moments(state.coef - sharing.centre(state.shared, state.edge.shape[1]), state.edge)
+    def terms(coef: Array, shared: Array | None, part: Array) -> list[Array]:
+        return slab.moment_terms(coef - sharing.centre(shared, len(part)), part)
+
+    return slab.Moments(*totals(over_rounds(terms, state.coef, state.shared, state.edge)))
 
 
 def log_prior(
-    scales: Hypers, shape: slab.Shape, state: State, own: slab.Moments
+    scales: Hypers,
+    shape: slab.Shape,
+    state: State,
+    own: slab.Moments,
+    common_part: Int8[Array, "round lane"] | None,
 ) -> Callable[[Float[Array, " learned"]], Float[Array, ""]]:
     """The log density of the scales, the cells' own terms, and the shared terms in use.
 
-    The parts of μ are summed out: where μ is precisely known for few edges, holding them would pin τ_b.
+    Without `common_part` the parts of μ are summed out, which takes a pass over the pairs each time.
     """
-    shared = state.shared
+    shared, common = state.shared, None
     if shared is not None:
         used = sharing.in_use(state.edge != 0, shared.shape[1])
         count, squares = (x[:, 1:].sum(dtype=own.squares.dtype) for x in (used, used * shared**2))
+        if common_part is not None:
+            terms = over_rounds(slab.moment_terms, shared[:, 0], common_part * used[:, 0])
+            common = slab.Moments(*totals(terms))
 
     def at(position: Array) -> Array:
         values, density = constrain(scales, position)
-        density += slab.log_prob(slab.slabs(shape, values, position.dtype)[0], own)
-        if shared is not None:
+        own_slab, common_slab = slab.slabs(shape, values, position.dtype)
+        density += slab.log_prob(own_slab, own)
+        if common is not None:
+            density += slab.log_prob(common_slab, common)
+        elif shared is not None:
             each = slab.log_mixture(slab.slabs(shape, values, shared.dtype)[1], shared[:, 0])
             density += jnp.where(used[:, 0], each, 0).sum(dtype=position.dtype)
         if "period_slab" in values:
@@ -61,6 +77,7 @@ def update_scales(
     schedule: Schedule,
     data: Data,
     state: State,
+    common_part: Int8[Array, "round lane"] | None,
     fitted: Float[Array, "cell padded row"],
     progress: Progress,
 ) -> tuple[State, Float[Array, "cell padded row"]]:
@@ -80,7 +97,11 @@ def update_scales(
         return jnp.stack([values[name] for name in NAMES if name in values])
 
     own = own_moments(state)
-    held = update_walker(keys[0], state.slab, log_prior(scales, shape, state, own), progress, steps=_STEPS)
+    step: Callable[..., Walker] = overrelax
+    if common_part is not None and common_part.size <= _FEW_PAIRS:
+        # Where μ is precisely known for few edges, holding its parts would pin τ_b.
+        step, common_part = partial(update_walker, steps=_STEPS), None
+    held = step(keys[0], state.slab, log_prior(scales, shape, state, own, common_part), progress)
     before, middle = sizes(state.slab.position), sizes(held.position)
 
     # The log likelihood is quadratic in the stretch of each term.
@@ -105,7 +126,7 @@ def update_scales(
         return density + slab.log_prob(slab.slabs(shape, values, wide)[0], own, stretch[0]) + likelihood
 
     start = state.rescale._replace(position=held.position)
-    moved = update_walker(keys[1], start, log_posterior, progress, steps=_STEPS, climb=False)
+    moved = overrelax(keys[1], start, log_posterior, progress, climb=False)
     after = sizes(moved.position)
     stretch = (after / middle).astype(dtype)
     coef = stretch[0] * state.coef + sum((stretch[k] - stretch[0]) * x for k, x in enumerate(terms, 1))

@@ -6,8 +6,9 @@ axis, μ first.
 """
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int8
 
+from jggm._core.pairs.shaping import add_up
 from jggm._core.partial_correlation import slab
 
 
@@ -28,8 +29,8 @@ def centre(shared: Float[Array, "*round term lane"] | None, cells: int) -> Float
 
 def in_use(present: Bool[Array, "round cell 1 lane"], terms: int) -> Bool[Array, "round term lane"]:
     """Whether any cell that has the edge takes each term."""
-    periods = _by_period(present, terms).any(1)
-    return jnp.concatenate([periods.any(1, keepdims=True), periods], axis=1)[:, :terms]
+    periods = add_up(_by_period(present, terms).swapaxes(0, 1))  # The sum of booleans is their union.
+    return jnp.concatenate([add_up(periods.swapaxes(0, 1))[:, None], periods], axis=1)[:, :terms]
 
 
 def draw_shared(
@@ -38,17 +39,18 @@ def draw_shared(
     period_variance: Float[Array, ""],
     score: Float[Array, "cell 1 lane"],
     information: Float[Array, "cell 1 lane"],
-) -> Float[Array, "term lane"]:
-    """Draw μ with ν integrated out, and then ν.
+) -> tuple[Float[Array, "term lane"], Int8[Array, " lane"]]:
+    """Draw μ with ν integrated out, and then ν. Also gives μ's part.
 
     Each cell's likelihood of its centre x = μ + ν is exp(score × x − information × x²/2).
     """
     uniform, normal = random
     terms = len(normal)
-    score, information = (_by_period(x, terms).sum(0) for x in (score, information))
+    score, information = (add_up(_by_period(x, terms)) for x in (score, information))
     shrink = 1 / (1 + information * period_variance)
-    pooled = (shrink * score).sum(0), (shrink * information).sum(0)
-    mu = slab.draw_value(normal[0], common, slab.draw_part(uniform[0], slab.weigh(common, *pooled)), *pooled)
+    pooled = add_up(shrink * score), add_up(shrink * information)
+    part = slab.draw_part(uniform[0], slab.weigh(common, *pooled))
+    mu = slab.draw_value(normal[0], common, part, *pooled)
     variance = shrink * period_variance
     nu = variance * (score - information * mu) + jnp.sqrt(variance) * normal[1:]
-    return jnp.concatenate([mu[None], nu])
+    return jnp.concatenate([mu[None], nu]), part

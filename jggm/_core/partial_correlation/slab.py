@@ -14,8 +14,6 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Float, Int8
 
-from jggm._core.pairs.shaping import totals
-
 WIDE = 2
 
 
@@ -130,9 +128,10 @@ def log_mixture(slab: Slab, value: Float[Array, "*shape"]) -> Float[Array, "*sha
     return log_wide + jnp.log(total / (2 * jnp.pi) ** 0.5)
 
 
-def moments(value: Float[Array, "*shape"], part: Int8[Array, "*shape"]) -> Moments:
-    narrow, wide = abs(part) == 1, part == WIDE
-    return Moments(*totals([narrow, narrow * value**2, narrow * part * value, wide, wide * value**2]))
+def moment_terms(value: Float[Array, "*shape"], part: Int8[Array, "*shape"]) -> list[Float[Array, "*shape"]]:
+    """What each value adds to the `Moments`."""
+    narrow, wide = (abs(part) == 1).astype(value.dtype), (part == WIDE).astype(value.dtype)
+    return [narrow, narrow * value**2, narrow * part * value, wide, wide * value**2]
 
 
 def log_prob(slab: Slab, values: Moments, stretch: Array | float = 1.0) -> Float[Array, ""]:

@@ -12,7 +12,7 @@ from jggm._results.answers.tables import central_interval, with_groups
 from jggm._results.arguments import check_number
 from jggm._results.cells import Cells, find_cells, find_sides, warn_of_empty
 from jggm._results.record import Record
-from jggm._runner.samples import SNAPSHOT_SCALE
+from jggm._runner.snapshots import SNAPSHOT_SCALE
 
 # What an edge adds to each of its ends, from its stored draw.
 MEASURES = {

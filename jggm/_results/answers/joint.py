@@ -11,14 +11,14 @@ from jggm._results.answers.holdout import Claims, Holdout
 from jggm._results.answers.ranking import within_fdr
 from jggm._results.arguments import check_number
 from jggm._results.record import Record
-from jggm._runner.samples import SNAPSHOT_SCALE
+from jggm._runner.snapshots import SNAPSHOT_SCALE
 
 MIN_SNAPSHOTS = 8
 
 
 def count_draws(record: Record) -> int:
     """The number of joint draws, if they are enough to judge by."""
-    count = len(record.snapshots)
+    count = record.draw_count
     if count < MIN_SNAPSHOTS:
         raise InputError(
             f"The fit holds {count} joint draws of the graphs, too few for this question. "
@@ -30,13 +30,15 @@ def count_draws(record: Record) -> int:
 def read_draws(
     record: Record, cells: Int[np.ndarray, " cell"], pair: Int[np.ndarray, " k"]
 ) -> Int16[np.ndarray, "draw cell k"]:
-    return record.snapshots[:, cells[:, None], pair]
+    return record.draws(cells[:, None] * record.pairs + pair)
 
 
-def drawn_pairs(record: Record, cells: Int[np.ndarray, " cell"]) -> Iterator[Int[np.ndarray, " k"]]:
-    """Blocks of the pairs that are ever an edge in these cells. In a large sparse problem, few are."""
-    for span in record.blocks(record.pairs, len(cells)):
-        yield span.start + np.flatnonzero(record.snapshots[:, cells, span].any(axis=(0, 1)))
+def drawn_pairs(
+    record: Record, cells: Int[np.ndarray, " cell"], least: float = 1
+) -> Iterator[Int[np.ndarray, " k"]]:
+    """One or more blocks of the pairs that these cells together have as an edge in `least` draws or more."""
+    pair = np.flatnonzero(sum(map(record.times_drawn, cells), np.zeros(record.pairs, int)) >= max(least, 1))
+    return (pair[span] for span in record.blocks(max(len(pair), 1), len(cells)))
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,8 @@ def find_claims(
     check_number("fdr", fdr, 0, 1, 0.1)
     check_number("threshold", threshold, 0, 1, 0.5)
     holdout, found = Holdout(count_draws(record)), []
-    for pair in drawn_pairs(record, cells):
-        # Every claim needs the edge in some cell. Pairs that seldom have it are far from any list.
+    # Every claim needs the edge in some cell. Pairs that seldom have it are far from any list.
+    for pair in drawn_pairs(record, cells, int(threshold / 2 * holdout.draws)):
         seen = read_draws(record, cells, pair).any(axis=1).mean(axis=0)
         claims = examine(Block.of(record, cells, pair[seen >= threshold / 2]))
         holdout.add(claims)

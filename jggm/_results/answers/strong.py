@@ -6,7 +6,7 @@ from jaxtyping import Float, Int
 from jggm._results.answers.holdout import Holdout, count_by_fold, folds, weigh_draws
 from jggm._results.answers.joint import count_draws, drawn_pairs, read_draws
 from jggm._results.record import Record
-from jggm._runner.samples import SNAPSHOT_SCALE
+from jggm._runner.snapshots import SNAPSHOT_SCALE
 
 
 def strong_edges(

@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 from jggm._results.arguments import check_number
 from jggm._results.diagnostics import prob_mcse
 from jggm._results.record import Record
-from jggm._runner.samples import SNAPSHOT_SCALE
+from jggm._runner.snapshots import SNAPSHOT_SCALE
 
 
 def central_interval(draws: Float[np.ndarray, "draw k"], level: float) -> Float[np.ndarray, "2 k"]:
@@ -20,11 +20,9 @@ def central_interval(draws: Float[np.ndarray, "draw k"], level: float) -> Float[
 def edge_table(record: Record, entries: Int[np.ndarray, " edge"], interval: float = 0.95) -> pd.DataFrame:
     check_number("interval", interval, 0, 1, 0.95)
     cell, pair = np.divmod(entries, record.pairs)
-    bounds, mcse = np.empty((2, len(entries))), np.empty(len(entries))
+    bounds = np.empty((2, len(entries)))
     for block in record.blocks(len(entries), 1):
-        draws = record.snapshots[:, cell[block], pair[block]] / SNAPSHOT_SCALE
-        bounds[:, block] = central_interval(draws, interval)
-        mcse[block] = prob_mcse(record, (cell[block], pair[block]))
+        bounds[:, block] = central_interval(record.draws(entries[block]) / SNAPSHOT_SCALE, interval)
     return pd.DataFrame(
         {
             **record.cell_columns(cell),
@@ -34,7 +32,7 @@ def edge_table(record: Record, entries: Int[np.ndarray, " edge"], interval: floa
             "partial_corr_sd": record.samples.partial_corr_sd[cell, pair],
             "partial_corr_lower": bounds[0],
             "partial_corr_upper": bounds[1],
-            "prob_mcse": mcse,
+            "prob_mcse": prob_mcse(record, entries),
             "n_samples": record.dataset.n[cell],
         }
     )

@@ -18,7 +18,7 @@ from jggm._results.plots.layout import positions
 from jggm._results.record import Record, label_texts
 from jggm._results.store.exports import inert
 from jggm._results.summary import printable
-from jggm._runner.samples import SNAPSHOT_SCALE
+from jggm._runner.snapshots import SNAPSHOT_SCALE
 
 # The stops of the strength slider.
 STRENGTHS = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7)
@@ -43,7 +43,7 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
     """What the scripts need, and sentences on what is left out."""
     record, rule = selection.record, selection.rule
     # Every fit holds at least one joint draw.
-    total = len(read_draws(record, np.arange(1), np.arange(1)))
+    total = record.draw_count
     strengths = sorted({*STRENGTHS, float(rule.min_strength or 0)}) if total >= MIN_SNAPSHOTS else [0.0]
     cuts = [_cut(record, least) for least in strengths]
     wanted = _by_first_use(np.concatenate([selection.entries, cuts[0].entries]) % record.pairs)

@@ -1,44 +1,15 @@
 """The kept draws in ArviZ's layout. All that differs between ArviZ 0.x and 1.x is here."""
 
-import os
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from tempfile import TemporaryDirectory
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from jggm._arviz import import_arviz
 from jggm._results.record import Record
 
 OWN_NAMES = {"chain", "draw", "node", "pair", "direction", "edge", "edge_count", "noise_sd", "coef"}
-
-
-def import_arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        # ArviZ 0.23 announces its successor at import, which is no news about the user's fit.
-        warnings.filterwarnings("ignore", message=r"\s*ArviZ is undergoing", category=FutureWarning)
-        try:
-            import arviz
-        except OSError:
-            # It also notes the day in the user's cache. A read-only home must not cost a finished run.
-            with TemporaryDirectory() as cache, _environment("XDG_CACHE_HOME", cache):
-                import arviz
-    return arviz
-
-
-@contextmanager
-def _environment(name: str, value: str) -> Iterator[None]:
-    before, os.environ[name] = os.environ.get(name), value
-    try:
-        yield
-    finally:
-        del os.environ[name]
-        if before is not None:
-            os.environ[name] = before
 
 
 def dimension_names(record: Record) -> list[str]:

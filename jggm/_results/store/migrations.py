@@ -3,6 +3,10 @@
 import ast
 from typing import Any
 
+import numpy as np
+
+from jggm._runner import snapshots
+
 _FIELD = dict.fromkeys(("eta1", "eta_space", "eta_time", "adjacency", "subgroups", "distance"))
 _FIELD |= dict.fromkeys(("distance_scale", "gap_weight", "known_edges"))
 # Format 1 wrote a model or prior as a call, without the arguments that had these values.
@@ -20,6 +24,14 @@ _DEFAULTS_1: dict[str, dict[str, Any]] = {
     "MRF.paper": _FIELD,
     "Bernoulli": {"known_edges": None},
 }
+
+
+def upgrade_arrays(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Format 1 has the snapshots as one dense array (chain, snapshot, cell, pair)."""
+    if "snapshots" not in arrays:
+        return arrays
+    taken = snapshots.to_arrays(snapshots.from_dense(arrays["snapshots"]))
+    return arrays | {f"snapshot_{name}": values for name, values in taken.items()}
 
 
 def upgrade_settings(settings: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ It has two groups. `posterior` holds the kept draws as ArviZ expects them. `jggm
 sums, the snapshots and the data's Gram roots, with pairs packed, and in its attribute `description` the
 labels, notes and settings as JSON. A change to any of this needs a new version, and a step in
 `migrations`. Version 1 lacks the settings `model_values` and `prior_values`, the checks, and the
-arrays that tell how the rows were treated.
+arrays that tell how the rows were treated, and its snapshots are one dense array.
 """
 
 import json
@@ -19,6 +19,8 @@ from jggm._data.dataset import Axis, Check, Dataset, Rows
 from jggm._errors import InputError
 from jggm._results.record import Record
 from jggm._results.store.inference_data import posterior
+from jggm._results.store.migrations import upgrade_arrays
+from jggm._runner import snapshots
 from jggm._runner.samples import EdgeDraws, Samples
 
 FORMAT, VERSION = "jggm fit", 2
@@ -41,8 +43,8 @@ SAMPLE_ARRAYS = {
     "edge_prob": ("chain", "cell", "pair"),
     "partial_corr": ("cell", "pair"),
     "partial_corr_sd": ("cell", "pair"),
-    "snapshots": ("chain", "snapshot", "cell", "pair"),
 }
+SNAPSHOT_ARRAYS = {"size": ("snapshot",), "entry": ("snapshot_edge",), "value": ("snapshot_edge",)}
 
 
 def write(record: Record, path: PathLike) -> None:
@@ -54,7 +56,7 @@ def write(record: Record, path: PathLike) -> None:
 
 
 def _encoding(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
-    # Checksums make damage an error. Only integers, which are mostly zero, repay the time to compress.
+    # Checksums make damage an error. Only integers repay the time to compress.
     return {
         name: {"fletcher32": True} | ({} if array.dtype.kind == "f" else {"zlib": True, "complevel": 1})
         for name, array in group.data_vars.items()
@@ -66,6 +68,8 @@ def _packed(record: Record) -> xr.Dataset:
     dataset, samples = record.dataset, record.samples
     arrays = {name: (dims, getattr(dataset, name)) for name, dims in DATA_ARRAYS.items()}
     arrays |= {name: (dims, getattr(samples, name)) for name, dims in SAMPLE_ARRAYS.items()}
+    taken = snapshots.to_arrays(samples.snapshots)
+    arrays |= {f"snapshot_{name}": (dims, taken[name]) for name, dims in SNAPSHOT_ARRAYS.items()}
     if samples.edge_draws:
         arrays["kept_pairs"] = (("kept",), samples.edge_draws.pairs)
     labels = None
@@ -142,6 +146,7 @@ def read(path: PathLike) -> Record:
 def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
     about = json.loads(packed.attrs["description"])
     arrays: dict[Any, Any] = {name: array.to_numpy() for name, array in packed.data_vars.items()}
+    arrays = upgrade_arrays(arrays)
     rows = {name.removeprefix("row_"): values for name, values in arrays.items() if name.startswith("row_")}
     if about.get("row_labels") is not None:
         rows["label"] = np.array(about["row_labels"], str)
@@ -172,6 +177,9 @@ def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
         edge_count=by_cell("edge_count"),
         noise_sd=by_cell("noise_sd", len(dataset.variables)),
         edge_draws=kept,
+        snapshots=snapshots.from_arrays(
+            arrays["partial_corr"].size, *(arrays[f"snapshot_{name}"] for name in SNAPSHOT_ARRAYS)
+        ),
         **{name: about[name] for name in ("fixed", "warmup", "sweeps", "interrupted")},
         **{name: arrays[name] for name in SAMPLE_ARRAYS},
     )

@@ -1,0 +1,25 @@
+"""Choose the precision of a run: single, which halves a sweep's time, wherever rounding cannot matter."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jggm._data.dataset import Dataset
+from jggm._pair_order import pair_count
+
+# With fewer pairs × cells, a sweep takes too little time for the gain to count.
+_FEWEST_ENTRIES = 10_000
+# An edge's log odds are a difference of terms as large as a column's sum of squares, in units of its variance
+# given the others. Up to this size, single precision gets them to within about 0.01.
+_MOST_SQUARES = 1e5
+# Deviations beyond this, or below its inverse, have squares that single precision cannot hold.
+_MOST_DEVIATION = 1e15
+
+
+def single_suffices(dataset: Dataset, scale: Float[np.ndarray, "cell node"]) -> bool:
+    """`scale` is the pilot estimate of each variable's deviation given the others."""
+    cells, _, nodes = dataset.root.shape
+    squares = ((dataset.root / scale[:, None]) ** 2).sum(1)[dataset.active]
+    in_range = (np.abs(np.log(np.append(scale, dataset.sd))) <= np.log(_MOST_DEVIATION)).all()
+    return bool(
+        cells * pair_count(nodes) >= _FEWEST_ENTRIES and in_range and (squares <= _MOST_SQUARES).all()
+    )

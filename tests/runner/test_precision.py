@@ -1,0 +1,55 @@
+"""The automatic choice of precision, and that single precision changes no answer."""
+
+import numpy as np
+import pytest
+
+import jggm
+from benchmarks.real_data import STUDIES, load
+from jggm._compat import enable_x64
+from jggm._data.prepare import prepare
+from jggm._runner import precision
+from jggm._runner.bind import bind
+from tests.core.problems import quiet_fit, small_fit
+
+TABLE = jggm.simulate.single_graph(p=150, n=60, density=0.01).table
+FIRST, SECOND, THIRD = TABLE.columns[:3]
+
+
+@pytest.mark.parametrize(
+    ("table", "model", "dtype", "expected"),
+    [
+        (TABLE, None, "auto", "float32"),
+        (TABLE, None, "float64", "float64"),
+        (TABLE.iloc[:, :20], None, "auto", "float64"),
+        (TABLE.iloc[:, :20], None, "float32", "float32"),
+        (TABLE, jggm.Neighborhood(), "auto", "float64"),
+        (TABLE.assign(twin=TABLE[FIRST] + 0.005 * TABLE[SECOND] * TABLE[THIRD]), None, "auto", "float64"),
+        (TABLE * 1e30, None, "auto", "float64"),
+    ],
+    ids=["large", "asked double", "small", "asked single", "paper", "ill conditioned", "huge values"],
+)
+def test_single_precision_is_chosen_only_where_it_is_safe_and_pays(table, model, dtype, expected):
+    with enable_x64(True):
+        posterior = bind(prepare(table), model or jggm.PartialCorrelation(), jggm.MRF(), "pair", dtype)
+    assert posterior.model.data.root.dtype == expected
+
+
+def test_the_settings_show_the_choice_and_a_checkpoint_keeps_its_own(tmp_path, monkeypatch):
+    run = {"chains": 1, "warmup": 5, "draws": 5}
+    assert small_fit(**run, checkpoint=tmp_path / "run.npz").settings["dtype"] == "float64"
+    monkeypatch.setattr(precision, "_FEWEST_ENTRIES", 0)
+    assert small_fit(**run).settings["dtype"] == "float32"
+    assert small_fit(**run, checkpoint=tmp_path / "run.npz").settings["dtype"] == "float64"
+
+
+@pytest.mark.usefixtures("data_dir")
+@pytest.mark.parametrize("name", ["sachs", "beijing"])
+def test_single_precision_agrees_with_double_on_real_data(name):
+    table, options = load(STUDIES[name])
+    single, double = (
+        quiet_fit(table, **options, warmup=300, draws=500, dtype=dtype, seed=seed)
+        for seed, dtype in enumerate(("float32", "float64"))
+    )
+    error = np.sqrt((single.edge_prob_mcse**2 + double.edge_prob_mcse**2).mean())
+    assert np.sqrt(((single.edge_prob - double.edge_prob) ** 2).mean()) < 2 * error
+    assert abs(single.partial_corr - double.partial_corr).mean() < 0.1 * double.partial_corr_sd.mean()
