@@ -41,6 +41,10 @@ STUDIES = {
     ),
     "tcga100": Study("TCGA, first 100 genes", TCGA, slice(2, 102), {"space": "cluster"}),
 }
+LARGE_STUDIES = {
+    "tcga": Study("TCGA", TCGA, slice(2, None), {"space": "cluster"}),
+    "kang": Study("Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", "subject": "donor"}),
+}
 HYPERPARAMETERS = ("eta1", "eta_space", "eta_time", "slab", "shared_slab", "period_slab")
 
 

@@ -1,154 +1,114 @@
-"""Time and peak memory of the default model at large p, and small jobs from cold, each in a new process."""
+"""Time for a sweep beside the first release, and the memory and accuracy of very large fits."""
 
-import json
-import os
-import re
-import resource
-import subprocess
-import sys
-import tempfile
-import time
 import timeit
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-from benchmarks.harness import ROOT, Key, Record, Run, listed, parse, table
+import numpy as np
+import pandas as pd
 
+from benchmarks import versions
+from benchmarks.harness import Key, Record, Run, listed, parse, table
+from benchmarks.real_data import LARGE_STUDIES, load
+from jggm import simulate
+
+TURNS = 3
+Problem = tuple[pd.DataFrame, dict[str, Any]]
+
+
+def _simulation(p: int, graphs: int) -> simulate.Simulation:
+    return simulate.parallel_graphs(regions=graphs, p=p, n=300, density=4 / p)
+
+
+def _simulated(p: int, graphs: int, **options: Any) -> Problem:
+    return _simulation(p, graphs).table, {"space": "region", **options}
+
+
+# title, problem, graphs, chains, sweeps in a turn
+SWEEPS: dict[str, tuple[str, Callable[[], Problem], int, int, int]] = {
+    "tcga": ("TCGA, 3 × 645", partial(load, LARGE_STUDIES["tcga"]), 3, 4, 24),
+    "one": ("4 × 1,000", partial(_simulated, 1000, 4), 4, 1, 16),
+    "four": ("4 × 1,000", partial(_simulated, 1000, 4), 4, 4, 12),
+    "paper": ("3 × 300, the paper's model", partial(_simulated, 300, 3, paper=True), 3, 4, 60),
+}
+QUICK_SWEEPS = {"one": ("2 × 30", partial(_simulated, 30, 2), 2, 1, 10)}
 # variables, graphs, chains, warm-up, draws
-LARGE = {
-    "target": (1000, 4, 1, 100, 200),
-    "short": (1000, 4, 1, 8, 32),
-    "graphs": (1000, 8, 1, 8, 32),
-    "chains": (1000, 4, 4, 8, 32),
-    "huge": (5000, 3, 4, 0, 4),
-}
-QUICK = {"target": (60, 2, 1, 5, 10)}
+HUGE = {"three": (5000, 3, 4, 24, 16), "one": (10_000, 1, 4, 12, 8)}
+QUICK_HUGE = {"one": (40, 1, 1, 10, 10)}
 
 
-def measure(p: int, graphs: int, chains: int, warmup: int, draws: int) -> None:
-    """Print the figures of one fit, for the parent process."""
-    import jax
-    import numpy as np
-
-    import jggm
-    from benchmarks.fits import timed_fit
-    from jggm._runner.devices import make_mesh
-    from jggm._runner.memory import estimate
-    from jggm._runner.plan import Plan
-
-    data = jggm.simulate.parallel_graphs(regions=graphs, p=p, n=300, density=4 / p).table
-    square = np.random.default_rng(0).standard_normal((p, p))
-    product = np.median(
-        timeit.repeat(partial(np.matmul, square, square), number=1, repeat=20 if p <= 1000 else 3)
-    )
-    del square
-    spans: list[tuple[float, float]] = []
-    jax.monitoring.register_event_time_span_listener(
-        lambda name, start, end, **_: spans.append((start, end)) if "/core/compile/" in name else None
-    )
-    _, seconds = timed_fit(data, space="region", chains=chains, warmup=warmup, draws=draws)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    plan = Plan(graphs, p, chains, 0, warmup, 1, np.arange(0))
-    estimated = sum(estimate(plan, make_mesh(None, chains, graphs), min(p, 300), "float64", "pair", draws))
-    memory = {"peak": peak / 2**30, "estimate": estimated / 2**30}
-    print(json.dumps({"fit": seconds, "compile": _covered(spans), "product": product, **memory}))
+def _sweeps(problem: Callable[[], Problem], graphs: int, chains: int, sweeps: int) -> Record:
+    """Seconds for one chain's sweep of one graph, and for a product of two float64 matrices, turn by turn."""
+    data, options = problem()
+    square = np.random.default_rng(0).standard_normal((data.shape[1],) * 2)
+    record: Record = {name: [] for name in (*versions.TITLES, "product")}
+    with versions.installed() as folder, ExitStack() as stack:
+        data.to_pickle(file := str(folder / "table.pkl"))
+        workers = {name: stack.enter_context(versions.Worker(folder, name)) for name in versions.TITLES}
+        for worker in workers.values():
+            worker("fit", file=file, chains=chains, warmup=8, draws=1, **options)
+        for _ in range(TURNS):
+            for name, worker in workers.items():
+                record[name].append(worker("extend", sweeps=sweeps) / (graphs * chains))
+            record["product"].append(np.median(timeit.repeat(lambda: square @ square, number=1, repeat=9)))
+        return record | {"peak": {name: worker("peak") for name, worker in workers.items()}}
 
 
-def _covered(spans: list[tuple[float, float]]) -> float:
-    """The length of their union: one function is traced within another, and threads overlap."""
-    total = reached = 0.0
-    for start, end in sorted(spans):
-        total, reached = total + max(0, end - max(start, reached)), max(reached, end)
-    return total
+def _huge(p: int, graphs: int, chains: int, warmup: int, draws: int) -> Record:
+    sim = _simulation(p, graphs)
+    data, names, regions = sim.table, sim.precision["node"].values, sim.precision["region"].values
+    cell, first, second = np.nonzero(np.triu(sim.edges.values, 1))
+    truth = set(zip(regions[cell], names[first], names[second], strict=True))
+    del sim
+    with versions.installed() as folder, versions.Worker(folder, "current") as worker:
+        data.to_pickle(file := str(folder / "table.pkl"))
+        record = worker("fit", file=file, space="region", chains=chains, warmup=warmup, draws=draws)
+        found = worker("edges", columns=["region", "node", "neighbor"], fdr=0.1)
+        true = len(truth.intersection(map(tuple, found)))
+        scores = {"selected": len(found), "fdr": 1 - true / max(len(found), 1), "power": true / len(truth)}
+        return record | scores | {"p": p, "graphs": graphs, "peak": worker("peak")}
 
 
-def _python(*arguments: str, folder: Any = ROOT) -> str:
-    """With no compilation cache, so that a start is cold."""
-    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    environment["JGGM_CACHE"] = "off"
-    command = [sys.executable, *arguments]
-    return subprocess.run(
-        command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout
-
-
-def _large(shape: tuple[int, ...]) -> Record:
-    return {
-        "shape": shape,
-        **json.loads(_python("-c", f"from benchmarks.scale import measure; measure{shape}")),
-    }
-
-
-def _cold(*arguments: str) -> Record:
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        _python(*arguments, folder=folder)
-        return {"wall": time.perf_counter() - start}
-
-
-def _readme() -> Record:
-    example = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[
-        0
-    ]
-    return _cold("-c", example)
-
-
-def _command(file: str, flags: str) -> Record:
-    from benchmarks.real_data import locate
-
-    return _cold("-m", "jggm", "fit", str(locate(file).absolute()), *flags.split(), "--out", "result")
-
-
-COLD: dict[str, tuple[str, Callable[[], Record]]] = {
-    "readme": ("The README's example", _readme),
-    "brainspan": (
-        "`jggm fit` on BrainSpan, 16 × 13 cells, with figures",
-        partial(_command, "brainspan_12genes.csv", "--space region --time period --transform log1p"),
-    ),
-}
-
-
-def _tables(records: dict[Key, Record]) -> dict[str, str]:
-    large = []
-    for record in (record for key, record in records.items() if key.method == "jggm_large"):
-        p, graphs, chains, warmup, draws = record["shape"]
-        each = [
-            (record["fit"] - less) / (graphs * chains * (warmup + draws)) for less in (0, record["compile"])
-        ]
-        costs = [f"{seconds * 1e3:,.0f} ms ({seconds / record['product']:.1f})" for seconds in each]
-        large.append(
-            [
-                f"{p:,}",
-                graphs,
-                chains,
-                warmup + draws,
-                f"{record['compile']:.0f}",
-                *costs,
-                f"{record['peak']:.1f} ({record['estimate']:.1f})",
-            ]
-        )
-    header = ["p", "Graphs", "Chains", "Sweeps", "Compilation, s", "Sweep of one graph (in products)"]
-    cold = [
-        [COLD[key.design][0], f"{r['wall']:.0f}"] for key, r in records.items() if key.method == "jggm_cold"
+def _tables(records: dict[Key, Record], problems: dict[str, tuple]) -> dict[str, str]:
+    sweeps, huge = [], []
+    for key, r in records.items():
+        if key.method == "jggm_sweep":
+            title, _, _, chains, _ = problems[key.design]
+            old, new, product = (np.array(r[name]) for name in ("released", "current", "product"))
+            times = (f"{np.median(x) * 1e3:.1f} ({np.median(x / product):.1f})" for x in (old, new))
+            peaks = f"{r['peak']['released']:.1f}, {r['peak']['current']:.1f}"
+            sweeps.append([title, chains, *times, f"{np.median(old / new):.1f}×", peaks])
+        else:
+            length = "{chains} × ({warmup} + {sweeps})".format(**r["length"])
+            found = [f"{r['selected']:,}", f"{r['fdr']:.0%}", f"{r['power']:.0%}"]
+            huge.append(
+                [f"{r['graphs']} × {r['p']:,}", length, f"{r['fit']:.0f}", f"{r['peak']:.1f}", *found]
+            )
+    first = ["Graphs × variables", "Chains", *(f"{name}, ms (products)" for name in versions.TITLES.values())]
+    second = [
+        "Graphs × variables",
+        "Chains × sweeps",
+        "Seconds",
+        "Peak, GiB",
+        "Selected",
+        "Realised FDR",
+        "Power",
     ]
     return {
-        "scale-large": table([*header, "Without compilation", "Peak, GiB (estimate)"], large),
-        "scale-cold": table(["Job", "Seconds from cold"], cold),
+        "scale-sweeps": table([*first, "Faster by", "Peaks, GiB"], sweeps),
+        "scale-huge": table(second, huge),
     }
 
 
 def main(quick: bool = False, **options: Any) -> None:
     run = Run("scale", quick, **options)
-    jobs: dict[Key, Callable[[], Record]] = {
-        Key("jggm_large", name, 0): partial(_large, shape)
-        for name, shape in (QUICK if quick else LARGE).items()
-    }
-    jobs |= {
-        Key("jggm_cold", name, 0): job for name, (_, job) in COLD.items() if name == "readme" or not quick
-    }
+    problems, huge = (QUICK_SWEEPS, QUICK_HUGE) if quick else (SWEEPS, HUGE)
+    jobs = {Key("jggm_sweep", name, 0): partial(_sweeps, *rest) for name, (_, *rest) in problems.items()}
+    jobs |= {Key("jggm_huge", name, 0): partial(_huge, *shape) for name, shape in huge.items()}
     records = run.collect(jobs)
-    run.publish({"runs": listed(records)}, _tables(records))
+    run.publish({"runs": listed(records)}, _tables(records, problems))
 
 
 if __name__ == "__main__":

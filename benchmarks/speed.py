@@ -34,12 +34,12 @@ def sweeper(
         posterior = bind(prepare(data), SETTINGS["model"], as_field(SETTINGS["prior"]), "pair", dtype)
         plan = Plan(1, data.shape[1], chains, 0, 0, None, np.arange(0))
         placement = Placement(make_mesh(1, chains, 1), posterior, plan)
-        batches, done = list(placement.start()), 0
+        batches, done = placement.start(), 0
 
     def run() -> None:
-        nonlocal done
+        nonlocal batches, done
         with placement.threads() as threads:
-            placement.advance(threads, batches, Span(done, done + sweeps, 0, sweeps, sweeps))
+            batches = placement.advance(threads, batches, Span(done, done + sweeps, 0, sweeps, sweeps))[0]
         done += sweeps
 
     return run

@@ -1,12 +1,8 @@
 """The Sachs command from a new process: its first and a repeated run, taking turns with the first release."""
 
-import compileall
-import os
 import resource
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from functools import partial
 from pathlib import Path
@@ -14,34 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import ROOT, Key, Record, Run, Unavailable, listed, parse, table
+from benchmarks import versions
+from benchmarks.harness import Key, Record, Run, listed, parse, table
 from benchmarks.real_data import locate
 
-RELEASED = "ee92d38"
 TURNS = 3
 TITLES = {"released": "The first release", "first": "First run", "repeat": "Repeat"}
 
 
-def _install(folder: Path) -> None:
-    """Both versions with their bytecode, as pip leaves them."""
-    shutil.copytree(ROOT / "jggm", folder / "current/jggm")
-    archive = [
-        "git",
-        "archive",
-        "--prefix=released/",
-        f"--output={folder / 'released.zip'}",
-        RELEASED,
-        "jggm",
-    ]
-    if not shutil.which("git") or subprocess.run(archive, cwd=ROOT, capture_output=True).returncode:
-        raise Unavailable(f"the commit {RELEASED}")
-    shutil.unpack_archive(folder / "released.zip", folder)
-    compileall.compile_dir(folder, quiet=1)
-
-
 def _timed(folder: Path, version: str, flags: list[str]) -> Record:
-    environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    environment |= {"PYTHONPATH": str(folder / version), "JGGM_CACHE": str(folder / "programs")}
+    environment = versions.environment(folder, version, str(folder / "programs"))
     command = [sys.executable, "-m", "jggm", "fit", str(locate("sachs.csv").absolute()), *flags]
 
     def clocks() -> np.ndarray:
@@ -55,11 +33,8 @@ def _timed(folder: Path, version: str, flags: list[str]) -> Record:
 def _turn(quick: bool) -> Record:
     flags = ["--transform", "log", "--out", "result", "--overwrite"]
     flags += ["--model", "paper", "--draws", "10", "--figures", "none"] if quick else ["--space", "condition"]
-    with tempfile.TemporaryDirectory() as name:
-        _install(Path(name))
-        return {
-            run: _timed(Path(name), "released" if run == "released" else "current", flags) for run in TITLES
-        }
+    with versions.installed() as folder:
+        return {run: _timed(folder, "released" if run == "released" else "current", flags) for run in TITLES}
 
 
 def _table(turns: list[Record]) -> str:

@@ -202,7 +202,8 @@ def fit(
         raise InputError(f"thin={thin} leaves too few draws in a run of automatic length. Give draws= too.")
     layout = partial(choose_mesh, devices, plan, rows, sampler=sampler, draws=draws or plan.auto_draws)
     # What cannot fit in any precision is refused before the work of choosing one.
-    mesh = layout("float32" if dtype == "auto" else dtype)
+    least = "float32" if isinstance(model, PartialCorrelation) else "float64"
+    mesh = layout(least if dtype == "auto" else dtype)
     for note in dataset.notes:
         warnings.warn(note, DataWarning, stacklevel=2 + control)
 

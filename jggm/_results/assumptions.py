@@ -19,7 +19,8 @@ _FEWEST_PAIRS = 45
 def density_check(dataset: Dataset, samples: Samples) -> Check:
     """Every departure from the model widens the scores of absent edges, and a learned density follows."""
     fitted = dataset.active.sum(axis=1) > 1
-    share = float(samples.edge_count[:, :, fitted].mean() / pair_count(len(dataset.variables)))
+    counts = samples.edge_count[:, :, fitted]
+    share = float(counts.sum() / max(counts.size, 1) / pair_count(len(dataset.variables)))
     check = Check("a sparse graph", "share of pairs that are edges", share)
     if share < _DENSE or "eta1" not in samples.scalars or pair_count(len(dataset.variables)) < _FEWEST_PAIRS:
         return check
@@ -48,8 +49,8 @@ class Assumptions:
     def weights(self) -> pd.DataFrame:
         """The group, `weight` and whether it is an `outlier`, of each row that was used.
 
-        The index is the table's own, or the line in the file. Weights average 1, and all are 1 if the
-        rows look normal or `robust` is off. It is empty for covariance matrices.
+        The index is the table's own, or the line in the file. Weights average about 1, and all are 1 if
+        the rows look normal or `robust` is off. It is empty for covariance matrices.
         """
         rows = self._record.dataset.rows
         if rows is None:

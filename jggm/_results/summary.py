@@ -162,8 +162,8 @@ def _carried(record: Record, side: int, draws: int = 16) -> float | None:
             both += (count * (count - 1)).sum()
             chances += (count * (sampled.sum(axis=0) - 1)).sum()
         else:
-            both += (present[:, :-1] & present[:, 1:]).sum()
-            chances += (present[:, :-1] & sampled[:, 1:]).sum()
+            both += int((present[:, :-1] & present[:, 1:]).sum())
+            chances += int((present[:, :-1] & sampled[:, 1:]).sum())
     return both / chances if chances else None
 
 

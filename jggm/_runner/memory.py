@@ -9,9 +9,10 @@ from jax.sharding import Mesh
 
 from jggm._core.neighborhood.cholesky import BATCH_ENTRIES
 from jggm._errors import InputError
+from jggm._runner.history import SNAPSHOT_EDGES
 from jggm._runner.limits import device_memory, host_memory
 from jggm._runner.mesh import cores, is_one_cpu, meshes
-from jggm._runner.plan import CHUNK_DRAWS, Plan
+from jggm._runner.plan import CHUNK_DRAWS, Plan, sum_dtype
 
 _GIB = 2**30
 
@@ -21,18 +22,18 @@ def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws:
     size, entries = np.dtype(dtype).itemsize, plan.cells * plan.pairs
     data = plan.cells * plan.nodes * rows * size
     draw = plan.cells * (4 * plan.nodes + 21 * len(plan.kept))
-    chunk_snapshots = 2 * entries * plan.chunk_snapshots
-    # A chain holds its state and three sums. A running one holds them twice, and the terms of a sweep.
-    held = entries * (2 * size + 23) + 2 * chunk_snapshots
-    working = held + entries * 7 * size + 6 * data + CHUNK_DRAWS * draw
+    sums = sum_dtype(entries, dtype).itemsize
+    # A chain holds its state and three sums. A running one adds the terms of a sweep, and its snapshots.
+    held = entries * (2 * size + 1 + 3 * sums) + data
+    working = entries * (7 * size + 4 * plan.chunk_snapshots) + 6 * data + CHUNK_DRAWS * draw
     if sampler == "cholesky":
         working += 4 * size * max(BATCH_ENTRIES, 2 * entries)
     at_once = min(plan.chains, cores()) if is_one_cpu(mesh) else plan.chains
-    device = plan.chains * held + at_once * working + mesh.size * (40 * plan.nodes**2 + 4 * data)
-    kept = plan.chains * (2 * entries * plan.snapshots + draws * draw)
+    device = plan.chains * held + at_once * working + mesh.size * (30 * plan.nodes**2 + 4 * data)
+    kept = 6 * min(SNAPSHOT_EDGES, plan.chains * plan.snapshots * entries) + plan.chains * draws * draw
     # Putting the result together copies what was kept and the sums, in the room that the sweeps have left.
     room = at_once * working if mesh.devices.flat[0].platform == "cpu" else 0
-    return kept + max(0, kept + (2 * plan.chains + 4) * 8 * entries - room) + _GIB / 2, device
+    return kept + max(0, kept + (plan.chains + 5) * sums * entries - room) + _GIB / 2, device
 
 
 def choose_mesh(devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, draws: int) -> Mesh:

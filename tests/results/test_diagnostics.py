@@ -50,9 +50,8 @@ def test_constant_and_broken_traces():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("kept", [0, 1, 200])
 def test_an_interrupted_run_can_be_shown_and_saved(kept, tmp_path):
-    grid_fit(kept=kept, interrupted=True, snapshots=from_dense(np.zeros((0, 6, 10), np.int16))).save(
-        tmp_path / "f.nc"
-    )
+    none = from_dense(np.zeros((0, 6, 10), np.int16))
+    grid_fit(kept=kept, interrupted=True, snapshots=none).save(tmp_path / "f.nc")
     fit = load(tmp_path / "f.nc")
     assert f"interrupted after {kept} draws" in convergence_problem(fit)
     assert "interrupted" in str(fit)

@@ -59,8 +59,9 @@ def test_sweeps_lower_for_cuda_at_full_precision_without_callbacks(model, prior,
         chain = jax.eval_shape(chunk.start_chain, posterior, np.int64(0), np.int32(0))
 
         def advance(chain, span):
-            pairs = (np.arange(6), np.arange(2))
-            return chunk.advance(4, posterior, np.int64(0), *pairs, chunk.Span(*span), np.int32(0), chain)
+            return chunk.advance(
+                4, posterior, np.int64(0), np.arange(2), chunk.Span(*span), np.int32(0), chain
+            )
 
         program = jax.export.export(jax.jit(advance), platforms=["cuda"])(
             chain, (0, 1, 1, 1, 1)

@@ -1,6 +1,5 @@
 """The automatic choice of precision, and that single precision changes no answer."""
 
-import numpy as np
 import pytest
 
 import jggm
@@ -9,7 +8,7 @@ from jggm._compat import enable_x64
 from jggm._data.prepare import prepare
 from jggm._runner import precision
 from jggm._runner.bind import bind
-from tests.core.problems import quiet_fit, small_fit
+from tests.core.problems import quiet_fit, samples, small_fit, snapshots
 
 TABLE = jggm.simulate.single_graph(p=150, n=60, density=0.01).table
 FIRST, SECOND, THIRD = TABLE.columns[:3]
@@ -43,13 +42,14 @@ def test_the_settings_show_the_choice_and_a_checkpoint_keeps_its_own(tmp_path, m
 
 
 @pytest.mark.usefixtures("data_dir")
-@pytest.mark.parametrize("name", ["sachs", "beijing"])
-def test_single_precision_agrees_with_double_on_real_data(name):
-    table, options = load(STUDIES[name])
+def test_single_precision_agrees_with_double_on_air_quality():
+    """Sachs, which is worse conditioned, is with the tests of the kernel."""
+    table, options = load(STUDIES["beijing"])
     single, double = (
-        quiet_fit(table, **options, warmup=300, draws=500, dtype=dtype, seed=seed)
+        samples(quiet_fit(table, **options, warmup=200, draws=256, dtype=dtype, seed=seed))
         for seed, dtype in enumerate(("float32", "float64"))
     )
-    error = np.sqrt((single.edge_prob_mcse**2 + double.edge_prob_mcse**2).mean())
-    assert np.sqrt(((single.edge_prob - double.edge_prob) ** 2).mean()) < 2 * error
-    assert abs(single.partial_corr - double.partial_corr).mean() < 0.1 * double.partial_corr_sd.mean()
+    for by_chain in (lambda found: found.edge_prob, lambda found: snapshots(found).mean(1)):
+        one, other = by_chain(single), by_chain(double)
+        variance = (one.var(0, ddof=1) + other.var(0, ddof=1)) / len(one)
+        assert ((one.mean(0) - other.mean(0)) ** 2).mean() < 2 * variance.mean()

@@ -90,7 +90,7 @@ def test_a_checkpoint_needs_a_file_in_a_folder_that_exists(tmp_path, compiled):
 def test_a_job_too_large_for_memory_gets_the_estimate_and_a_remedy(compiled):
     assert_refused({"chains": 10**6, "draws": 10**6, "keep_edges": True}, "GiB", compiled)
     with pytest.raises(jggm.InputError, match=r"need about [\d.]+ GiB.*fewer.*float32.*keep_edges"):
-        quiet_fit(TABLE, **GRID, chains=10**6, draws=10**6, keep_edges=True)
+        quiet_fit(TABLE, **GRID, chains=10**6, draws=10**6, keep_edges=True, dtype="float64")
 
 
 @pytest.mark.parametrize(

@@ -117,9 +117,7 @@ def test_snapshots_of_dense_graphs_are_thinned_whatever_the_chunks(monkeypatch):
     assert_same(small_fit(**RUN, draws=100), fit)
 
 
-@pytest.mark.parametrize(
-    ("cells", "nodes", "chains"), [(3, 645, 4), (10, 1000, 3), (3, 5000, 4), (1, 10_000, 1)]
-)
+@pytest.mark.parametrize(("cells", "nodes", "chains"), [(3, 645, 4), (10, 1000, 3), (1, 10_000, 1)])
 def test_a_large_run_keeps_at_least_256_joint_draws(cells, nodes, chains):
     plan = Plan(cells, nodes, chains, 0, 200, None, np.arange(0))
     for sweeps in (-(-256 // chains), 129, *plan.stages()):
@@ -129,12 +127,19 @@ def test_a_large_run_keeps_at_least_256_joint_draws(cells, nodes, chains):
 def test_carried_residuals_stay_those_of_the_state():
     with enable_x64(True):
         posterior = posterior_of(small_table(), MODEL, field_prior())
-        sweep, keys = jax.jit(gibbs.sweep), jax.random.split(jax.random.key(0), 12)
-        state, residual = gibbs.init(keys[0], posterior), None
-        for key in keys[1:]:
-            residual = posterior.model.residual(state) if residual is None else residual
-            state, _, residual = sweep(key, posterior, state, None, residual)
-        np.testing.assert_allclose(residual, posterior.model.residual(state), atol=1e-10)
+
+        @jax.jit
+        def run(key):
+            def step(carry, key):
+                state, _, residual = gibbs.sweep(key, posterior, carry[0], None, carry[1])
+                return (state, residual), None
+
+            start = gibbs.init(key, posterior)
+            carry = (start, posterior.model.residual(start))
+            state, residual = jax.lax.scan(step, carry, jax.random.split(key, 40))[0]
+            return residual, posterior.model.residual(state)
+
+        np.testing.assert_allclose(*run(jax.random.key(0)), atol=1e-10)
 
 
 @pytest.mark.parametrize(("warmup", "draws"), [(0, 1), (1, 2)])

@@ -37,7 +37,8 @@ def spread(folder):
     _, _, (batch,), span = advance.call_args_list[0].args
     assert span.start == SHORT["warmup"] + 15
     # Each device holds two of the four cells of one chain.
-    assert {shard.data.shape[:2] for shard in batch.state.precision.addressable_shards} == {(1, 2)}
+    precision = batch.state.precision
+    assert precision.sharding.shard_shape(precision.shape)[:2] == (1, 2)
     (folder / f"{jax.process_index()}.pickle").write_bytes(pickle.dumps(fit))
 
 
@@ -64,7 +65,7 @@ def choose_devices():
             fit = small_fit(**SHORT, model=jggm.Neighborhood(), prior=jggm.Bernoulli(0.2), devices=None)
     assert fit.settings["device"] == "cpu:2"
     assert "Device       cpu:2" in str(fit)
-    assert advance.call_args.args[2][0].prob.devices() == {jax.devices()[2]}
+    assert advance.call_args.args[2][0].prob.sharding.device_set == {jax.devices()[2]}
 
 
 def cached(folder, name):

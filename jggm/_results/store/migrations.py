@@ -3,8 +3,6 @@
 import ast
 from typing import Any
 
-import numpy as np
-
 from jggm._runner import snapshots
 
 _FIELD = dict.fromkeys(("eta1", "eta_space", "eta_time", "adjacency", "subgroups", "distance"))
@@ -26,7 +24,7 @@ _DEFAULTS_1: dict[str, dict[str, Any]] = {
 }
 
 
-def upgrade_arrays(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def upgrade_arrays(arrays: dict[str, Any]) -> dict[str, Any]:
     """Format 1 has the snapshots as one dense array (chain, snapshot, cell, pair)."""
     if "snapshots" not in arrays:
         return arrays

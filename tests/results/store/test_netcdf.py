@@ -48,7 +48,10 @@ def test_everything_survives_a_round_trip(times, tmp_path):
     fit = Fit._build(dataset, record.samples, {"transform": None, "center": True, "seed": np.int64(3)})
     fit.save(tmp_path / "fit.nc")
     again = load(tmp_path / "fit.nc")
-    np.testing.assert_equal(dataclasses.asdict(again._record), dataclasses.asdict(fit._record))
+    found, expected = (dataclasses.asdict(x._record) for x in (again, fit))
+    for each in (found, expected):
+        each["samples"]["snapshots"] = each["samples"]["snapshots"].toarray()
+    np.testing.assert_equal(found, expected)
     xr.testing.assert_identical(again.edge_prob, fit.edge_prob)
     pd.testing.assert_frame_equal(again.switches(), fit.switches())
     assert str(again) == str(fit)
