@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -25,8 +25,8 @@ MOST_DRAWN = 200_000
 
 
 def import_writers() -> None:
-    """Bokeh and HDF5 take most of a second to load, which can pass during the sampling."""
-    for module in ("h5netcdf", "jggm._results.page.document"):
+    """These take over a second to load, which can pass during the compilation and the sampling."""
+    for module in ("h5netcdf", "networkx", "jggm._results.page.document", "jggm._results.plots.networks"):
         import_module(module)
 
 
@@ -94,7 +94,8 @@ def _save(ax: "Axes", path: Path, suffix: str) -> None:
     from matplotlib import pyplot
 
     figure = ax.figure.figure
+    quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if suffix == "png" else {}
     # Text stays text in SVG and PDF, so that it can be edited and a viewer can supply its own fonts.
     with replacing(path) as scratch, matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
-        figure.savefig(scratch, format=suffix, dpi=DPI)
+        figure.savefig(scratch, format=suffix, dpi=DPI, **quick)
     pyplot.close(figure)

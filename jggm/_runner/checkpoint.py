@@ -115,7 +115,10 @@ class Checkpoint:
             "snapshots": len(history.snapshots),
             "rows": None if history.stale else self._rows,
         }
-        taken = snapshots.to_arrays(snapshots.stack(history.snapshots)) if history.snapshots else {}
+        rows = [row for by_chain in history.snapshots for row in by_chain]
+        taken = (
+            snapshots.to_arrays(snapshots.stack(self._plan.cells * self._plan.pairs, rows)) if rows else {}
+        )
         header = {"format": FORMAT, "version": VERSION, "settings": self._settings, **counts}
         arrays: dict[str, Any] = {
             "header": np.array(json.dumps(header)),
@@ -159,10 +162,12 @@ class Checkpoint:
     def _snapshots(self, header: dict[str, Any], archive: Mapping[str, np.ndarray]) -> tuple:
         plan, times = self._plan, range(header["snapshots"])
         if header["version"] == 1 or not times:
-            return tuple(snapshots.from_dense(archive[f"snapshots.{k}"]) for k in times)
+            return tuple(
+                tuple(snapshots.unstack(snapshots.from_dense(archive[f"snapshots.{k}"]))) for k in times
+            )
         arrays = (archive[f"snapshots.{name}"] for name in ("size", "entry", "value"))
-        whole = snapshots.from_arrays(plan.cells * plan.pairs, *arrays)
-        return tuple(whole[k * plan.chains : (k + 1) * plan.chains] for k in times)
+        rows = tuple(snapshots.unstack(snapshots.from_arrays(plan.cells * plan.pairs, *arrays)))
+        return tuple(rows[k * plan.chains : (k + 1) * plan.chains] for k in times)
 
     def _check(self, header: dict[str, Any], archive: Mapping[str, np.ndarray]) -> None:
         if header["format"] != FORMAT:

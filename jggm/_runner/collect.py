@@ -48,9 +48,9 @@ def edge_prob(
     return prob
 
 
-def snapshots(history: History) -> Snapshots:
-    chains = history.snapshots[0].shape[0]
-    return stack([one[chain : chain + 1] for chain in range(chains) for one in history.snapshots])
+def snapshots(plan: Plan, history: History) -> Snapshots:
+    by_chain = zip(*history.snapshots, strict=True)
+    return stack(plan.cells * plan.pairs, [row for rows in by_chain for row in rows])
 
 
 def samples(
@@ -67,7 +67,7 @@ def samples(
         edge_prob=edge_prob(posterior, plan, history, slots),
         partial_corr=corr,
         partial_corr_sd=np.sqrt(spread.clip(0, out=spread), out=spread),
-        snapshots=snapshots(history),
+        snapshots=snapshots(plan, history),
         scalars={name: draws[name] for name in scalar_names(posterior)},
         fixed={name: float(draws[name][0, 0]) for name in hypers if name not in learned(hypers)},
         edge_count=draws["edge_count"],

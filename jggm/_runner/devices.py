@@ -153,7 +153,7 @@ class Placement:
 
     def advance(
         self, threads: ThreadPoolExecutor, batches: Sequence[Chain], span: Span
-    ) -> tuple[tuple[Chain, ...], dict[str, np.ndarray], list[snapshots.Snapshots]]:
+    ) -> tuple[tuple[Chain, ...], dict[str, np.ndarray], list[tuple[snapshots.Row, ...]]]:
         """Run all chains over a span, and give them with the draws and snapshots that fall in it.
 
         The new chains take over the memory of the old ones.
@@ -163,7 +163,7 @@ class Placement:
             with enable_x64(True):  # The setting is local to each thread.
                 batch, draws, codes = self._program(self._fixed, sweeps, numbers, batch)
                 by_chain = _fetch(codes)[:, :taken]
-            return batch, draws, [[*map(compress, own)] for own in by_chain]
+            return batch, draws, [*map(compress, by_chain)]
 
         compress = partial(snapshots.from_rounds, ends=self._ends, nodes=self._plan.nodes)
         sweeps = Span._make(np.array(span, np.int64))
@@ -173,4 +173,4 @@ class Placement:
         draws = {name: x[:, :drawn].copy() for name, x in to_host(parts).items()}
         draws["noise_sd"] = draws["noise_sd"][..., : self._plan.nodes]
         by_time = zip(*(own for batch in rows for own in batch), strict=True)
-        return batches, draws, [*map(snapshots.stack, by_time)]
+        return batches, draws, list(by_time)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from jggm._runner.chunk import Chain
-from jggm._runner.snapshots import Snapshots
+from jggm._runner.snapshots import Row
 
 # Snapshots of dense graphs are thinned to stay within this many edges, of six bytes each, down to a few.
 SNAPSHOT_EDGES, _FEWEST_SNAPSHOTS = 2**27, 4
@@ -27,7 +27,7 @@ class History:
     thin: int = 1
     stride: int = 1
     pieces: tuple[dict[str, np.ndarray], ...] = ()
-    snapshots: tuple[Snapshots, ...] = ()
+    snapshots: tuple[tuple[Row, ...], ...] = ()
     stale: bool = False
 
     def draws(self, *names: str) -> dict[str, np.ndarray]:
@@ -55,7 +55,7 @@ class History:
 
     def affordable(self) -> "History":
         """With no more snapshots than there is room for."""
-        edges = sum(x.nnz for x in self.snapshots)
+        edges = sum(len(row.entry) for rows in self.snapshots for row in rows)
         if edges <= SNAPSHOT_EDGES or len(self.snapshots) < 2 * _FEWEST_SNAPSHOTS:
             return self
         return self.thinned(stride=2 * self.stride).affordable()

@@ -124,6 +124,6 @@ class Run:
         scalars = self.history.draws(*collect.scalar_names(self.posterior), "edge_count")
         edge_count = scalars.pop("edge_count")
         prob = collect.edge_prob(self.posterior, self.plan, self.history, self.slots)
-        errors = convergence.plausible_errors(prob, collect.snapshots(self.history))
+        errors = convergence.plausible_errors(prob, collect.snapshots(self.plan, self.history))
         table = convergence.trace_table(scalars, edge_count)
         return not convergence.symptoms(edge_count.shape[1], table, errors)

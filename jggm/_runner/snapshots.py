@@ -5,7 +5,8 @@ and nothing where the edge is absent.
 """
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
@@ -18,22 +19,39 @@ SNAPSHOT_SCALE = 32767
 Snapshots: TypeAlias = sparse.csr_array
 
 
+class Row(NamedTuple):
+    """One snapshot. A run takes thousands, and a sparse matrix of each would be slow to build."""
+
+    entry: Int[np.ndarray, " edge"]
+    value: Int16[np.ndarray, " edge"]
+
+
 def encode(present: Bool[Array, "*shape"], corr: Float[Array, "*shape"]) -> Int16[Array, "*shape"]:
     code = jnp.maximum(jnp.round(abs(corr) * SNAPSHOT_SCALE), 1) * jnp.where(corr < 0, -1, 1)
     return jnp.where(present, code, 0).astype(jnp.int16)
 
 
 def from_rounds(
-    codes: Int16[np.ndarray, "round cell 1 lane"], ends: Int[np.ndarray, "round 2 lane"], nodes: int
-) -> Snapshots:
-    """One snapshot, from the order of the schedule. Idle lanes never hold an edge."""
+    codes: Int16[np.ndarray, "snapshot round cell 1 lane"], ends: Int[np.ndarray, "round 2 lane"], nodes: int
+) -> list[Row]:
+    """From the order of the schedule. Idle lanes never hold an edge."""
     found = np.flatnonzero(codes != 0)
-    turn, cell, _, lane = np.unravel_index(found, codes.shape)
+    row, turn, cell, _, lane = np.unravel_index(found, codes.shape)
     first, second = (ends[turn, side, lane].astype(np.int64) for side in (0, 1))
+    width = codes.shape[2] * pair_count(nodes)
     entry = cell * pair_count(nodes) + pair_place(nodes, first, second)
-    order = np.argsort(entry)
-    width = codes.shape[1] * pair_count(nodes)
-    return from_arrays(width, np.array([len(found)]), entry[order], codes.reshape(-1)[found[order]])
+    order = np.argsort(row * width + entry)
+    bounds = np.searchsorted(row, np.arange(len(codes) + 1))
+    return _split(bounds, entry[order].astype(_index_type(width)), codes.reshape(-1)[found[order]])
+
+
+def _split(bounds: np.ndarray, entry: np.ndarray, value: np.ndarray) -> list[Row]:
+    # Copies, so that a row that is thinned out frees its memory.
+    return [Row(entry[start:stop].copy(), value[start:stop].copy()) for start, stop in pairwise(bounds)]
+
+
+def _index_type(most: int) -> type:
+    return np.int32 if most < 2**31 else np.int64
 
 
 def from_dense(codes: Int16[np.ndarray, "*draw cell pair"]) -> Snapshots:
@@ -42,7 +60,7 @@ def from_dense(codes: Int16[np.ndarray, "*draw cell pair"]) -> Snapshots:
 
 def from_arrays(width: int, size: np.ndarray, entry: np.ndarray, value: np.ndarray) -> Snapshots:
     """The inverse of `to_arrays`."""
-    index = np.int32 if max(width, len(entry)) < 2**31 else np.int64
+    index = _index_type(max(width, len(entry)))
     parts = (value, entry.astype(index, copy=False), np.r_[0, size.cumsum()].astype(index))
     snapshots = sparse.csr_array(parts, shape=(len(size), width))
     snapshots.check_format()
@@ -54,5 +72,10 @@ def to_arrays(snapshots: Snapshots) -> dict[str, np.ndarray]:
     return {"size": np.diff(snapshots.indptr), "entry": snapshots.indices, "value": snapshots.data}
 
 
-def stack(parts: Sequence[Snapshots]) -> Snapshots:
-    return sparse.vstack(parts, format="csr")
+def stack(width: int, rows: Sequence[Row]) -> Snapshots:
+    entry, value = map(np.concatenate, zip(*rows, strict=True))
+    return from_arrays(width, np.array([len(row.entry) for row in rows]), entry, value)
+
+
+def unstack(snapshots: Snapshots) -> list[Row]:
+    return _split(snapshots.indptr, snapshots.indices, snapshots.data)

@@ -77,15 +77,16 @@ class PartialCorrelation:
                 )
                 raise InputError(f"{name} has no effect without {needs}. Leave it out.")
         data = lay_out(stats, stats.scale, schedule)
+        xp = data.df.__array_namespace__()  # With NumPy there is nothing to compile.
         if terms and self.slab is None and defaults > 1:
-            error = 1 / jnp.sqrt(data.df.mean().astype(jnp.result_type(float)))
-            scales["slab"] = Floored(own, jnp.minimum(OWN_FLOOR, error / 3))
+            error = xp.maximum(data.df.mean(), 1).astype(jnp.result_type(float)) ** -0.5
+            scales["slab"] = Floored(own, xp.minimum(OWN_FLOOR, error / 3))
         broad = regions * periods == 1 and self.slab is None and defaults > 1
         ample = broad & (data.df[0, 0] >= BROAD_SAMPLES * data.active.sum())
-        shape = Shape._make(jnp.where(ample, jnp.array(BROAD_SLAB), jnp.array(NARROW_SLAB)))
+        shape = Shape._make(xp.where(ample, xp.array(BROAD_SLAB), xp.array(NARROW_SLAB)))
         chance = stats.chance
         if chance is not None:
-            chance = jnp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")
+            chance = xp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")
         return PartialCorrelationKernel(schedule, data, scales, shape, chance, terms)
 
 

@@ -54,7 +54,7 @@ def block_shape(nodes: int, rows: int = 200) -> tuple[int, int]:
 
 @lru_cache(maxsize=2)
 def round_robin(nodes: int, shape: tuple[int, int] | None = None) -> Schedule:
-    """The schedule for this many variables, as NumPy arrays."""
+    """The schedule for this many variables, as NumPy arrays. Checkpoints rely on its order."""
     blocks, width = shape or block_shape(nodes)
     padded = blocks * width
     lanes = padded // 2
