@@ -69,7 +69,7 @@ def main(quick: bool = False, **options: Any) -> None:
         for key, r in records.items()
     ]
     run.publish(
-        {"runs": listed(records)}, {"warmup": table(["Design", "Climbing", "Metropolis steps alone"], rows)}
+        {"runs": listed(records)}, {"warmup": table(["Design", "Climbing", "Sampling alone"], rows)}
     )
 
 

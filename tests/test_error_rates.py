@@ -51,7 +51,8 @@ def test_a_fit_tells_how_its_rows_were_treated_also_after_saving(tmp_path):
     assert str(again) == str(fit)
     assert fit.weights()["region"].to_dict() == table["region"].to_dict()
     # Gross outliers do not count as samples, and the weights of the others average 1.
-    assert fit.weights()["weight"].sum() == pytest.approx(len(table), abs=fit.weights()["outlier"].sum())
+    outliers = int(fit.weights()["outlier"].sum())
+    assert fit.weights()["weight"].sum() == pytest.approx(len(table), abs=outliers)
     assert dict(fit.loadings.sizes) == {"region": 4, "factor": 2, "node": 36}
     assert "rows count as one" in str(fit)
     assert [fit.settings[k] for k in ("subject", "sequence", "robust", "hidden")] == [
