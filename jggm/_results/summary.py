@@ -96,7 +96,11 @@ def _rows(record: Record) -> list[str]:
         lines.append(f"{times:.1f} rows count as one, since they depend on each other")
     if data.rows and (data.rows.weight != 1).any():
         low, high = np.quantile(data.rows.weight, [0.05, 0.95])
-        lines.append(f"weighed for heavy tails, mostly from {low:.2g} to {high:.2g}")
+        lines.append(
+            f"weighed for heavy tails, mostly from {low:.2g} to {high:.2g}"
+            if high - low > 0.1
+            else "weighed about alike, but for a few that lie far out"
+        )
     if settings.get("hidden"):
         causes = (
             np.zeros(1, int) if data.loadings is None else np.isfinite(data.loadings).any(axis=2).sum(axis=1)

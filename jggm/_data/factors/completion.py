@@ -58,28 +58,29 @@ def fit_factors(
     lost: Float[np.ndarray, "node lost"],
     hidden: int,
 ) -> Factors:
-    """Factor analysis first, and then rounds with a sparse Θ. `x` is in standard units."""
+    """Find the loadings and a sparse Θ in turn. `x` is in standard units.
+
+    Θ has its edges from the start: plain factor analysis would spend a factor on a strongly joined pair.
+    """
     nodes, gaps = x.shape[1], np.isnan(x).any(axis=1)
     if len(x) - gaps.sum() > nodes:
         x = np.vstack([np.linalg.qr(x[~gaps], mode="r"), x[gaps]])
     filled = np.nan_to_num(x)
     # Gaps hold less than their share of the sum of squares.
     share = np.maximum(1 - np.isnan(x).sum(axis=0) / df, 0.05)
-    precision = np.ones(nodes)
-    for sparse in (False, True) if nodes <= _MOST_GRAPH_NODES else (False,):
-        before = np.full(x.shape, np.inf)
-        for _ in range(_ROUNDS):
-            factors = _given(filled, df, precision, lost, hidden)
-            fitted = factors.fitted(x)
-            residual, filled = np.nan_to_num(x - fitted), np.where(np.isnan(x), fitted, x)
-            # Settled once the residuals move by much less than their correlations' standard error
-            if ((residual - before) ** 2).sum() < _SETTLED**2 * (residual**2).sum() / df:
-                break
-            before, completed = residual, np.vstack([residual / np.sqrt(share), factors.uncertainty(df)])
-            if sparse:
-                precision = sparse_precision(completed * np.sqrt(power), df * power)
-            else:  # A floor keeps a factor from becoming a copy of one variable.
-                precision = 1 / np.maximum((completed**2).sum(axis=0) / df, 0.005)
+    precision, before = np.ones(nodes), np.full(x.shape, np.inf)
+    for _ in range(_ROUNDS):
+        factors = _given(filled, df, precision, lost, hidden)
+        fitted = factors.fitted(x)
+        residual, filled = np.nan_to_num(x - fitted), np.where(np.isnan(x), fitted, x)
+        # Settled once the residuals move by much less than their correlations' standard error
+        if ((residual - before) ** 2).sum() < _SETTLED**2 * (residual**2).sum() / df:
+            break
+        before, completed = residual, np.vstack([residual / np.sqrt(share), factors.uncertainty(df)])
+        if nodes <= _MOST_GRAPH_NODES:
+            precision = sparse_precision(completed * np.sqrt(power), df * power)
+        else:  # A floor keeps a factor from becoming a copy of one variable.
+            precision = 1 / np.maximum((completed**2).sum(axis=0) / df, 0.005)
     return factors
 
 

@@ -37,6 +37,17 @@ def test_the_edges_under_the_factors_keep_their_strength():
         np.testing.assert_allclose(found, precision, atol=0.08)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_factor_is_not_spent_on_a_strongly_joined_pair(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(1000, 12))
+    x[:, 1] = 0.95 * x[:, 0] + 0.31 * x[:, 1]
+    data = prepare(x + 0.6 * rng.normal(size=(1000, 1)), hidden=1)
+    truth = np.eye(12)
+    truth[0, 1] = truth[1, 0] = 0.95
+    np.testing.assert_allclose(data.root[0].T @ data.root[0] / data.df[0], truth, atol=0.2)
+
+
 @pytest.mark.parametrize("design", ["hub", "chain", "strong", "small_n", "brain"])
 def test_a_sparse_graph_is_no_factor_however_large_its_eigenvalues(design):
     sim = OTHER_DESIGNS[design](0)
