@@ -15,10 +15,16 @@ from benchmarks.harness import Key, Record, Run, Unavailable, listed, parse, tab
 from benchmarks.real_data import LARGE_STUDIES, STUDIES, Study, load
 
 TOP = 300
+# A run's length depends on its luck. Runs of one seed would share random numbers, and agree too well.
+SEEDS, LONG_SEEDS = (0, 3, 4), (1, 2)
 LONG = {"chains": 2, "warmup": 400, "draws": 2600}
 # The seconds that a peer has for each group, and the share of the pairs that BDgraph expects to be edges
 CAP, EDGE_PRIOR = 45, 0.025
-TITLES = versions.TITLES | {"bdgraph": "`bdgraph.mpl`", "lasso": "Graphical lasso, cross-validated"}
+TITLES = versions.TITLES | {
+    "bdgraph": "`bdgraph.mpl`",
+    "lasso": "Graphical lasso, cross-validated",
+    "long": "jggm, a long run",
+}
 
 
 def _jggm(study: Study, version: str, top: bool = False, **length: int) -> Record:
@@ -95,7 +101,7 @@ def _tables(records: dict[Key, Record], studies: dict[str, Study]) -> dict[str, 
     rows = [
         [
             studies[key.design].title,
-            f"jggm, long run {key.seed}" if key.method == "long" else TITLES[key.method],
+            TITLES[key.method],
             fits.describe_length([r["length"]] if "length" in r else []),
             f"{r['fit']:.0f}",
             _outcome(r),
@@ -111,13 +117,14 @@ def main(quick: bool = False, **options: Any) -> None:
     run = Run("converged", quick, **options)
     studies = STUDIES | LARGE_STUDIES
     name, cap, length = ("tcga100", 1, fits.QUICK) if quick else ("tcga", CAP, {})
+    runs = [("current", seed) for seed in SEEDS[: 1 if quick else None]] + [("released", 0)]
     jobs: dict[Key, Callable[[], Record]] = {
-        Key(version, name, 0): partial(_jggm, studies[name], version, top=True, **length)
-        for version in ("current", "released")
+        Key(version, name, seed): partial(_jggm, studies[name], version, top=True, seed=seed, **length)
+        for version, seed in runs
     }
     jobs[Key("bdgraph", name, 0)] = partial(_bdgraph, studies[name], cap)
     jobs[Key("lasso", name, 0)] = partial(_lasso, studies[name], cap)
-    for seed in (1, 2):
+    for seed in LONG_SEEDS:
         long = length or LONG
         jobs[Key("long", name, seed)] = partial(_jggm, studies[name], "current", top=True, seed=seed, **long)
     if not quick:

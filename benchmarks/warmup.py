@@ -68,9 +68,7 @@ def main(quick: bool = False, **options: Any) -> None:
         ]
         for key, r in records.items()
     ]
-    run.publish(
-        {"runs": listed(records)}, {"warmup": table(["Design", "Climbing", "Sampling alone"], rows)}
-    )
+    run.publish({"runs": listed(records)}, {"warmup": table(["Design", "Climbing", "Sampling alone"], rows)})
 
 
 if __name__ == "__main__":

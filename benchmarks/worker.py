@@ -27,6 +27,7 @@ class Session:
             "fit": seconds,
             "converged": not any(issubclass(one.category, jggm.ConvergenceWarning) for one in caught),
             "r_hat": self.result.diagnostics()["r_hat"].max(),
+            "diagnostics": self.result.diagnostics().to_dict("index"),
             "length": fits.length(self.result),
             "dtype": self.result.settings["dtype"],
         }

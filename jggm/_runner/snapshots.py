@@ -61,7 +61,7 @@ def from_dense(codes: Int16[np.ndarray, "*draw cell pair"]) -> Snapshots:
 def from_arrays(width: int, size: np.ndarray, entry: np.ndarray, value: np.ndarray) -> Snapshots:
     """The inverse of `to_arrays`."""
     index = _index_type(max(width, len(entry)))
-    parts = (value, entry.astype(index, copy=False), np.r_[0, size.cumsum()].astype(index))
+    parts: tuple = (value, entry.astype(index, copy=False), np.r_[0, size.cumsum()].astype(index))
     snapshots = sparse.csr_array(parts, shape=(len(size), width))
     snapshots.check_format()
     return snapshots
