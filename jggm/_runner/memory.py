@@ -15,6 +15,8 @@ from jggm._runner.mesh import cores, is_one_cpu, meshes
 from jggm._runner.plan import CHUNK_DRAWS, Plan, sum_dtype
 
 _GIB = 2**30
+# What a joint draw is taken to hold. Denser graphs can take more, up to SNAPSHOT_EDGES in all.
+_EDGES_A_NODE = 10
 
 
 def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws: int) -> tuple[float, float]:
@@ -30,7 +32,9 @@ def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws:
         working += 4 * size * max(BATCH_ENTRIES, 2 * entries)
     at_once = min(plan.chains, cores()) if is_one_cpu(mesh) else plan.chains
     device = plan.chains * held + at_once * working + mesh.size * (30 * plan.nodes**2 + 4 * data)
-    kept = 6 * min(SNAPSHOT_EDGES, plan.chains * plan.snapshots * entries) + plan.chains * draws * draw
+    snapshots = plan.chains * min(plan.snapshots, draws * (plan.thin or 1))
+    edges = min(entries, _EDGES_A_NODE * plan.cells * plan.nodes)
+    kept = 6 * min(SNAPSHOT_EDGES, snapshots * edges) + plan.chains * draws * draw
     # Putting the result together copies what was kept and the sums, in the room that the sweeps have left.
     room = at_once * working if mesh.devices.flat[0].platform == "cpu" else 0
     return kept + max(0, kept + (plan.chains + 5) * sums * entries - room) + _GIB / 2, device

@@ -148,3 +148,17 @@ def update(edge=None, evidence=None, **etas):
 def test_unusable_arguments_are_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("regions", "eta1", "eta_time"), [(150, -1.0, 0.5), (40, -3.0, -3.0), (64, 0.1, 0.0)]
+)
+def test_the_normalizer_of_many_regions_and_its_gradient_hold_in_float32(regions, eta1, eta_time):
+    """Uncoupled regions are so many independent chains."""
+
+    def at(eta, regions):
+        return blocks.log_normalizer(eta[0], np.float32(0), eta[1], regions=regions, periods=3)
+
+    eta = np.array([eta1, eta_time], np.float32)
+    for many, one in zip(*(jax.value_and_grad(at)(eta, count) for count in (regions, 1)), strict=True):
+        np.testing.assert_allclose(many, regions * one, rtol=1e-3)

@@ -62,3 +62,11 @@ def test_cells_are_split_only_when_what_is_free_on_a_device_requires_it(monkeypa
     assert chosen(1.1) is two
     with pytest.raises(jggm.InputError, match=r"on each device.*more devices"):
         chosen(1.9)
+
+
+@pytest.mark.parametrize(("cells", "nodes", "draws"), [(25, 100, 1000), (1, 512, 10)])
+def test_a_middling_fit_is_not_refused_in_a_small_container(monkeypatch, cells, nodes, draws):
+    monkeypatch.setattr(memory, "host_memory", lambda: 1200 * MB)
+    monkeypatch.setattr(memory, "cores", lambda: 2)
+    plan = Plan(cells, nodes, 4, 0, 0, 1, np.arange(0))
+    assert memory.choose_mesh(None, plan, 100, "float64", "pair", draws).size == 1

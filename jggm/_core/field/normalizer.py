@@ -21,7 +21,12 @@ def _log_choose(n: np.ndarray | int, k: np.ndarray) -> np.ndarray:
 
 
 def log_normalizer(
-    eta1: ArrayLike, eta_space: ArrayLike, eta_time: ArrayLike, regions: int, periods: int
+    eta1: ArrayLike,
+    eta_space: ArrayLike,
+    eta_time: ArrayLike,
+    regions: int,
+    periods: int,
+    quick: bool = False,
 ) -> Float[Array, ""]:
     """The log of the sum, over one edge's 2^(regions × periods) patterns, of their weight.
 
@@ -31,6 +36,8 @@ def log_normalizer(
 
     Args:
         eta_time: One number, or one for each step between periods.
+        quick: Rescale the weights at each period, which spares an exponential for every term. That is safe
+            in float64 for the sampler's few dozen regions, but not for any field, nor for gradients.
     """
     dtype = jnp.result_type(eta1, eta_space, eta_time, float)
     count = np.arange(regions + 1)
@@ -41,9 +48,24 @@ def log_normalizer(
     weight = _log_choose(regions, count).astype(dtype) + period
     if periods == 1:
         return logsumexp(weight)
+    eta_time = jnp.asarray(eta_time, dtype)
+    if quick and dtype == np.float64:
+        return _rescaled(weight, period, eta_time, periods)
+    before, after, both = np.ix_(count, count, count)
+    ways = (_log_choose(before, both) + _log_choose(regions - before, after - both)).astype(dtype)
+    unchanged = (regions - before - after + 2 * both).astype(dtype)
+    transfer = logsumexp(ways + eta_time[..., None, None, None] * unchanged, axis=-1)
+    transfer = jnp.broadcast_to(transfer, (periods - 1, regions + 1, regions + 1))
+    weight, _ = lax.scan(lambda w, step: (logsumexp(w[:, None] + step, 0) + period, None), weight, transfer)
+    return logsumexp(weight)
 
-    # Weights are rescaled at each step, and not kept as logs: that would take an exponential for every term.
-    steps = jnp.asarray(eta_time, dtype)[..., None] * count.astype(dtype)
+
+def _rescaled(
+    weight: Float[Array, " count"], period: Float[Array, " count"], eta_time: Array, periods: int
+) -> Float[Array, ""]:
+    """`weight` is the log weight of the first period by its count, and `period` that of one pattern."""
+    regions, dtype = len(weight) - 1, weight.dtype
+    steps = eta_time[..., None] * np.arange(regions + 1, dtype=dtype)
     top = lax.stop_gradient(steps.max(-1, keepdims=True))
     transfer = jnp.tensordot(jnp.exp(steps - top), _ways(regions).astype(dtype), 1, precision="highest")
     transfer = jnp.broadcast_to(transfer, (periods - 1, regions + 1, regions + 1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, NamedTuple
 
 import jax
@@ -108,7 +109,8 @@ def _exact(prior: GraphPrior, edge: Array) -> Callable[[dict[str, Array]], Float
     def exact(values: dict[str, Array]) -> Array:
         eta1, space, time = _etas(values)
         steps = time if prior.even else time * weights
-        each = jax.vmap(lambda at: log_normalizer(eta1 + at, space, steps, regions, periods))(prior.offsets)
+        total = partial(log_normalizer, regions=regions, periods=periods, quick=True)
+        each = jax.vmap(lambda at: total(eta1 + at, space, steps))(prior.offsets)
         found = eta1 * present + known + space * in_space + time * in_time
         return found - sides * (prior.offset_counts * each).sum()
 

@@ -25,13 +25,14 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 
 @pytest.mark.parametrize(("regions", "periods"), [(1, 1), (1, 6), (16, 1), (4, 4)])
-def test_normalizer_matches_enumeration(regions, periods):
+@pytest.mark.parametrize("quick", [False, True])
+def test_normalizer_matches_enumeration(regions, periods, quick):
     every, uneven = patterns(regions, periods), np.linspace(0.2, 3, periods - 1)
-    normalizer = jax.jit(log_normalizer, static_argnums=(3, 4))
+    normalizer = jax.jit(log_normalizer, static_argnums=(3, 4, 5))
     for gaps in (None, uneven):
         statistics = field_statistics(every, time=gaps)
         for eta1, space, time in [(-0.5, 0.6, 0.4), (1.2, -0.7, -1.5), (-30.0, 40.0, 25.0)]:
-            found = normalizer(eta1, space, time if gaps is None else time * gaps, regions, periods)
+            found = normalizer(eta1, space, time if gaps is None else time * gaps, regions, periods, quick)
             assert float(found) == pytest.approx(
                 logsumexp(statistics @ [eta1, space, time]), rel=1e-10, abs=1e-10
             )
