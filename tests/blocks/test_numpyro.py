@@ -104,13 +104,16 @@ def test_other_sites_come_back_constrained_with_their_deterministic_values(sampl
 @pytest.mark.filterwarnings("ignore::jggm.ConvergenceWarning")
 def test_with_the_means_known_it_agrees_with_fit(samples):
     table = pd.DataFrame(NOISE).add_prefix("v").assign(group=GROUP)
-    fit = jggm.fit(table, space="group", model=UNSHARED, center=False, chains=1, draws=DRAWS, progress=False)
+    run = {"chains": 40, "warmup": 300, "draws": DRAWS // 40, "progress": False}
+    fit = jggm.fit(table, space="group", model=UNSHARED, center=False, **run)
     expected = {"edge_prob": fit.edge_prob.values, "partial_corr": fit.partial_corr.values}
     expected |= {name: fit.to_arviz().posterior[name].values.mean() for name in ("eta1", "eta_space", "slab")}
     for name, value in expected.items():
         batches = batch_means(samples["known"][f"x_{name}"])
-        # Both runs have the same length, so their difference has twice the variance of one.
-        error = np.sqrt(2 * batches.var(0, ddof=1) / len(batches))
+        # Both runs have the same length, and so the same variance. But near a probability of 1 nearly all of
+        # it comes from a few sweeps, which only one of them may have had.
+        variance = batches.var(0, ddof=1) / len(batches)
+        error = np.sqrt(variance + (fit.edge_prob_mcse.values**2 if name == "edge_prob" else variance))
         np.testing.assert_array_less(np.abs(batches.mean(0) - value), 5 * error + 1e-9, err_msg=name)
 
 
