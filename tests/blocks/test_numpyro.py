@@ -108,12 +108,16 @@ def test_with_the_means_known_it_agrees_with_fit(samples):
     fit = jggm.fit(table, space="group", model=UNSHARED, center=False, **run)
     expected = {"edge_prob": fit.edge_prob.values, "partial_corr": fit.partial_corr.values}
     expected |= {name: fit.to_arviz().posterior[name].values.mean() for name in ("eta1", "eta_space", "slab")}
+    # Both runs have the same length, and so the same variance. But for an edge that is all but certain or
+    # absent, it comes from a few sweeps, which only one of the runs may have had.
+    own_error = {
+        "edge_prob": fit.edge_prob_mcse.values,
+        "partial_corr": fit.partial_corr_sd.values / DRAWS**0.5,
+    }
     for name, value in expected.items():
         batches = batch_means(samples["known"][f"x_{name}"])
-        # Both runs have the same length, and so the same variance. But near a probability of 1 nearly all of
-        # it comes from a few sweeps, which only one of them may have had.
         variance = batches.var(0, ddof=1) / len(batches)
-        error = np.sqrt(variance + (fit.edge_prob_mcse.values**2 if name == "edge_prob" else variance))
+        error = np.sqrt(variance + np.maximum(variance, own_error.get(name, 0) ** 2))
         np.testing.assert_array_less(np.abs(batches.mean(0) - value), 5 * error + 1e-9, err_msg=name)
 
 
