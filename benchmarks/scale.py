@@ -28,7 +28,7 @@ def _simulated(p: int, graphs: int, **options: Any) -> Problem:
 
 # title, problem, graphs, chains, sweeps in a turn
 SWEEPS: dict[str, tuple[str, Callable[[], Problem], int, int, int]] = {
-    "tcga": ("TCGA, 3 × 645", partial(load, LARGE_STUDIES["tcga"]), 3, 4, 24),
+    "tcga": ("TCGA, 3 × 645", partial(load, LARGE_STUDIES["tcga"]), 3, 4, 96),
     "one": ("4 × 1,000", partial(_simulated, 1000, 4), 4, 1, 16),
     "four": ("4 × 1,000", partial(_simulated, 1000, 4), 4, 4, 12),
     "paper": ("3 × 300, the paper's model", partial(_simulated, 300, 3, paper=True), 3, 4, 60),
