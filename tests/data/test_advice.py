@@ -72,6 +72,11 @@ def timed(*labels):
     return X.assign(t=np.repeat(labels, 12 // len(labels)))
 
 
+def netcdf(array):
+    array.to_dataset(name="x").to_netcdf(content := io.BytesIO(), engine="h5netcdf")
+    return File(content.getvalue())
+
+
 def case(advice, bad, good, expected=X):
     """`bad` and `good` are a table, or (table, options). A dict as `good` changes the options only."""
     table, options = bad if isinstance(bad, tuple) else (bad, {})
@@ -129,7 +134,7 @@ FORMATS = [
     case("Download the series matrix", file(family().replace("\tVALUE", "\tX")), file(series_matrix(MATRIX))),
     case("Download it again", file("".join(gct(2).splitlines(True)[:3])), file(gct(2))),
     case("Leave out long=", (file(gct(2)), {"long": True}), {"long": None}),
-    case("pass that object", File(ARRAY.to_dataset(name="x").to_netcdf(engine="h5netcdf")), ARRAY),
+    case("pass that object", netcdf(ARRAY), ARRAY),
 ]
 VALUES = [
     case("list it in missing=", extra("x"), {"missing": ["x"]}, extra(np.nan)),
