@@ -5,6 +5,7 @@ import io
 import sys
 import zipfile
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -73,8 +74,9 @@ def timed(*labels):
 
 
 def netcdf(array):
-    array.to_dataset(name="x").to_netcdf(content := io.BytesIO(), engine="h5netcdf")
-    return File(content.getvalue())
+    with TemporaryDirectory() as folder:
+        array.to_dataset(name="x").to_netcdf(path := Path(folder) / "x.nc", engine="h5netcdf")
+        return File(path.read_bytes())
 
 
 def case(advice, bad, good, expected=X):
