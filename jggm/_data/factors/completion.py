@@ -94,7 +94,7 @@ def _given(x: np.ndarray, df: float, precision: np.ndarray, lost: np.ndarray, hi
     x = x - x @ pull @ np.linalg.solve(lost.T @ pull, lost.T)
     loadings = lost
     if hidden:
-        x = np.linalg.qr(x, mode="r") if len(x) > x.shape[1] else x
+        x = np.asarray(np.linalg.qr(x, mode="r")) if len(x) > x.shape[1] else x
         values, vectors = (part[..., : -hidden - 1 : -1] for part in np.linalg.eigh(x @ times(x.T) / df))
         loadings = np.hstack([lost, x.T @ vectors * np.sqrt((1 - 1 / np.maximum(values, 1)) / df)])
     prior = (np.arange(loadings.shape[1]) >= lost.shape[1]).astype(float)

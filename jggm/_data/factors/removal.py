@@ -57,7 +57,7 @@ def _group(cells: Sequence[Cell], members: Int[np.ndarray, " member"], power: np
     df = np.array([cells[c].df for c in members])
     active = np.array([cells[c].active for c in members])
     units = np.array([cells[c].sd for c in members])
-    small, nodes = df < OWN_SCALE, active.any(axis=0)
+    small, nodes = df < OWN_SCALE, np.asarray(active.any(axis=0))
     pooled = np.sqrt(ratio(df[small] @ (units**2 * active)[small], df[small] @ active[small]))
     units[small] = np.where(pooled > 0, pooled, 1)
     x = np.vstack(

@@ -68,14 +68,15 @@ def _by_distance(weights: sparse.csr_array) -> Float[np.ndarray, "node 2"]:
     import networkx as nx
 
     count = weights.shape[0]
+    # SciPy 1.14 finds paths only with indices of 32 bits.
+    narrow = (weights.indices.astype(np.int32), weights.indptr.astype(np.int32))
+    weights = sparse.csr_array((weights.data, *narrow), weights.shape)
     if count > LARGEST_SPRING:
         points = _fill_disc(_by_landmarks(weights))
         return points if count > LARGEST_FORCED else _spread_out(_fill_disc(_by_forces(weights, points)), 10)
     lengths = weights.copy()
     lengths.data = 1 + 0.5 * (1 - weights.data / weights.data.max())
-    # A matrix narrows its indices to the 32 bits that SciPy 1.14 needs here; an array does not.
-    narrow = sparse.csr_matrix((lengths.data, lengths.indices, lengths.indptr), lengths.shape)
-    distance = csgraph.shortest_path(narrow, directed=False)
+    distance = csgraph.shortest_path(lengths, directed=False)
     finite = np.isfinite(distance)
     # The cap keeps long chains and separate components from squeezing the rest into a corner.
     distance = np.minimum(distance, max(3.0, np.quantile(distance[finite], 0.9))) ** 0.8
