@@ -70,13 +70,12 @@ def _jggm(problem: Problem) -> Record:
     jax.config.update("jax_enable_compilation_cache", False)
     compilation_cache.reset_cache()
     try:
-        cold = run(2).seconds
+        cold, progress = run(2).seconds, [run(2)]
+        while progress[-1].seconds < problem.cap / 12:
+            progress.append(run(progress[-1].iterations))
     finally:
         jax.config.update("jax_enable_compilation_cache", was_enabled)
         compilation_cache.reset_cache()
-    progress = [run(2)]
-    while progress[-1].seconds < problem.cap / 12:
-        progress.append(run(progress[-1].iterations))
     return {"trace": _trace(progress, sim), "compilation": cold - progress[0].seconds}
 
 
