@@ -23,11 +23,12 @@ class Session:
             start = time.perf_counter()
             self.result = jggm.fit(table, progress=False, **options)
             seconds = time.perf_counter() - start
+        diagnostics = self.result.diagnostics()
         return {
             "fit": seconds,
             "converged": not any(issubclass(one.category, jggm.ConvergenceWarning) for one in caught),
-            "r_hat": self.result.diagnostics()["r_hat"].max(),
-            "diagnostics": self.result.diagnostics().to_dict("index"),
+            "r_hat": diagnostics["r_hat"].max(),
+            "diagnostics": diagnostics.to_dict("index"),
             "length": fits.length(self.result),
             "dtype": self.result.settings["dtype"],
         }
