@@ -17,7 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import jggm
 from benchmarks.harness import Key, Record, Run, Unavailable, listed, parse, table
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._data.prepare import prepare
 from jggm._runner.devices.placement import advance_recipe
 from jggm._runner.plan import Plan, work

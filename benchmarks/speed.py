@@ -14,7 +14,7 @@ from benchmarks.fits import timed_fit
 from benchmarks.harness import Key, Record, Run, listed, parse, table
 from benchmarks.numpy_sampler import PaperSampler, PlainPaperSampler
 from benchmarks.real_data import read
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._data.prepare import prepare
 from jggm._runner.devices.placement import Placement, make_mesh
 from jggm._runner.plan import Plan

@@ -9,7 +9,7 @@ import numpy as np
 import jggm
 from benchmarks.designs import DESIGNS, FIRST_SEED, groups
 from benchmarks.harness import Key, Record, Run, listed, parse, table
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._core import gibbs
 from jggm._core.hyper import CLIMB, learned
 from jggm._data.prepare import prepare

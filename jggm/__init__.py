@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jggm._errors import ConvergenceWarning, DataWarning, InputError
+from jggm._common.errors import ConvergenceWarning, DataWarning, InputError
 
 if TYPE_CHECKING:
     from jggm import blocks, simulate

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
+from jggm._common.edition import DEFAULTS
+from jggm._common.errors import DataWarning
+from jggm._data.arguments.options import name_list
+from jggm._data.arguments.treatment import Control, Treatment
 from jggm._data.dataset import Dataset
-from jggm._data.options import name_list
 from jggm._data.prepare import prepare
-from jggm._data.treatment import Control, Treatment
-from jggm._edition import DEFAULTS
-from jggm._errors import DataWarning
 from jggm._results.extension import finish
 from jggm._results.fit import Fit
 from jggm._results.record import check_names

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jggm._common.errors import InputError
+from jggm._common.messages import option
+from jggm._data.arguments.request import Request, as_request
 from jggm._data.dataset import Axis, Dataset
 from jggm._data.inspection import Inspection
 from jggm._data.observe import observe, opened
 from jggm._data.prepare import from_covariances, within_memory
 from jggm._data.reduce import Observations, reduce_rows
-from jggm._data.request import Request, as_request
-from jggm._errors import InputError
-from jggm._messages import option
-from jggm._read.bookkeeping import sample_names
+from jggm._read.formats.bookkeeping import sample_names
 from jggm._read.labels import row_names
 from jggm._read.numbers import holds_numbers, parse
 from jggm._read.source import SEE_INSPECT, Source, is_path

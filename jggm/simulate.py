@@ -19,7 +19,7 @@ import xarray as xr
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 __all__ = ["Simulation", "parallel_graphs", "single_graph", "space_time", "time_course"]
 

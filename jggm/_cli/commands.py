@@ -12,7 +12,7 @@ from jggm._cli.inputs import input_options
 from jggm._cli.questions import answer, check_questions
 from jggm._cli.report import import_writers, write_report
 from jggm._cli.sampling import sampling_options
-from jggm._meanwhile import expecting
+from jggm._common.meanwhile import expecting
 from jggm._results.fit import Fit
 from jggm._results.load import load
 

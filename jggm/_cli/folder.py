@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 FIT = "fit.nc"
 TABLES = (

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 
 from jggm._cli.inputs import input_options
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._inspect import inspect
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from jggm._cli.parser import build_parser
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.answers.modules import module_table
 from jggm._results.answers.selection import RuleOptions, Selection, make_rule
 from jggm._results.cells import Cells, describe_cells, find_node, find_pair

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jggm._atomic import replacing
 from jggm._cli.questions import Answers
-from jggm._errors import InputError
+from jggm._common.atomic import replacing
+from jggm._common.errors import InputError
 from jggm._results import summary
 from jggm._results.answers.likeness import leading_network
 from jggm._results.answers.pooled import Pooled

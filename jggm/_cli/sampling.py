@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jggm
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 SAMPLING = ("sampler", "chains", "warmup", "draws", "thin", "seed", "dtype", "devices", "checkpoint")
 

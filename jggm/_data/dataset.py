@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 if TYPE_CHECKING:
-    from jggm._data.memory import Memory
+    from jggm._data.new_rows.memory import Memory
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from jggm._messages import count, printable
+from jggm._common.messages import count, printable
 
 WIDTH = 110
 # Names that are printed of one role: of those that are used as meant, and of the others

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from jggm._data.covariance import is_triangle
-from jggm._data.covariates import read_covariates
-from jggm._data.grid import build_grid
-from jggm._data.missing import blank_codes
+from jggm._common.errors import InputError
+from jggm._common.messages import count, listing, option, quote
+from jggm._data.arguments.request import Request
+from jggm._data.arguments.spelling import respell
+from jggm._data.cells.covariance import is_triangle
+from jggm._data.cells.grid import build_grid
+from jggm._data.checks.review import looks_like_covariance
 from jggm._data.reduce import Observations
-from jggm._data.request import Request
-from jggm._data.review import looks_like_covariance
-from jggm._data.spelling import respell
-from jggm._data.units import without_units
-from jggm._data.variables import read_variables
-from jggm._errors import InputError
-from jggm._messages import count, listing, option, quote
-from jggm._read.bookkeeping import likely_controls, sample_names
+from jggm._data.variables.choose import read_variables
+from jggm._data.variables.covariates import read_covariates
+from jggm._data.variables.missing import blank_codes
+from jggm._data.variables.units import without_units
+from jggm._read.formats.bookkeeping import likely_controls, sample_names
 from jggm._read.source import Source, pointing_to_inspect, read_source
 from jggm._read.table import Table
 

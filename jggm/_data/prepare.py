@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jggm._data.cells import empty_cell
-from jggm._data.covariance import choose_variables, covariance_cell, read_matrix, sample_sizes
+from jggm._common.errors import InputError
+from jggm._common.messages import listing, option, quote
+from jggm._data.arguments.options import refuse
+from jggm._data.arguments.request import Request, as_request
+from jggm._data.arguments.spelling import respell
+from jggm._data.cells.compress import empty_cell
+from jggm._data.cells.covariance import choose_variables, covariance_cell, read_matrix, sample_sizes
+from jggm._data.cells.grid import build_grid
 from jggm._data.dataset import Dataset
 from jggm._data.digest import digest
-from jggm._data.grid import build_grid
-from jggm._data.new_rows import with_reading
+from jggm._data.new_rows.read import with_reading
 from jggm._data.observe import observe, opened
-from jggm._data.options import refuse
 from jggm._data.reduce import reduce_matrices, reduce_rows
-from jggm._data.request import Request, as_request
-from jggm._data.spelling import respell
-from jggm._errors import InputError
-from jggm._messages import listing, option, quote
 from jggm._read.groups import check_alignment, group_columns, is_groups, is_subjects
 from jggm._read.source import load
 from jggm._read.table import Table

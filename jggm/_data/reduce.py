@@ -8,33 +8,35 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jggm._data import checks, latent, ties
-from jggm._data.cells import Cell, assemble
-from jggm._data.checks import check_rows
-from jggm._data.collinear import check_collinear, refuse_copies, rounded_combinations
-from jggm._data.composition import are_counts, are_shares, response_to_total
-from jggm._data.covariates import Covariates
+from jggm._common.messages import count, listing, printable
+from jggm._data.arguments.options import refuse
+from jggm._data.arguments.treatment import Treatment
+from jggm._data.cells.compress import Cell, assemble
+from jggm._data.cells.grid import Grid
+from jggm._data.checks import assumptions as checks
+from jggm._data.checks import ties
+from jggm._data.checks.assumptions import check_rows
+from jggm._data.checks.collinear import check_collinear, refuse_copies, rounded_combinations
+from jggm._data.checks.review import review
+from jggm._data.checks.suspects import spare_columns
 from jggm._data.dataset import Check, Dataset, Rows
 from jggm._data.digest import digest
 from jggm._data.earlier.editions import method_of
 from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remove_factors
-from jggm._data.grid import Grid
-from jggm._data.memory import remember
-from jggm._data.options import refuse
-from jggm._data.review import review
+from jggm._data.new_rows.memory import remember
 from jggm._data.rows.centring import less_levels, stack_rows
 from jggm._data.rows.control import destroy_edges
 from jggm._data.rows.dealing import destroy_differences
 from jggm._data.rows.links import Links, read_links
 from jggm._data.rows.sampling import read_sample_weights
 from jggm._data.rows.stack import OWN_SCALE, Stack
-from jggm._data.rows.suspects import spare_columns
 from jggm._data.rows.treat import Method, treat
 from jggm._data.rows.weights import Weights
-from jggm._data.transforms import apply_transform
-from jggm._data.treatment import Treatment
-from jggm._messages import count, listing, printable
+from jggm._data.variables import latent
+from jggm._data.variables.composition import are_counts, are_shares, response_to_total
+from jggm._data.variables.covariates import Covariates
+from jggm._data.variables.transforms import apply_transform
 from jggm._read.table import Table
 
 _RESTORED = "The variance that is gone was restored under the model, since its lack would give false edges."

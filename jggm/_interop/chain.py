@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jggm._common.errors import InputError
 from jggm._core import gibbs
 from jggm._core.gibbs import Posterior
 from jggm._core.pairs.schedule import round_robin, to_matrix
 from jggm._core.stats import GramStats
 from jggm._core.trees import Ordered
-from jggm._errors import InputError
 from jggm._interop.checks import broadcast
 from jggm._interop.gram import Stats, check_stats
 from jggm._interop.keys import core_key

@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 
 def float_type(name: str, *values: Any) -> np.dtype:

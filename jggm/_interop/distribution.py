@@ -14,7 +14,7 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.util import promote_shapes, validate_sample
 from scipy.special import comb
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._interop.checks import check_grid, float_type
 from jggm._interop.field import log_normalizer
 

@@ -6,8 +6,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from jggm._common.errors import InputError
 from jggm._core.field import normalizer, updates
-from jggm._errors import InputError
 from jggm._interop.checks import broadcast, check_grid, check_values, float_type
 from jggm._interop.keys import core_key
 

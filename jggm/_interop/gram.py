@@ -11,9 +11,9 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jggm._common.errors import InputError
 from jggm._core.neighborhood import cholesky
 from jggm._core.partial_correlation.pilot import residual_scale
-from jggm._errors import InputError
 from jggm._interop.checks import broadcast, check_values, float_type
 from jggm._interop.keys import core_key
 

@@ -12,7 +12,7 @@ from numpyro.infer.gibbs import conditioned, latent_sample_sites, prototype_trac
 from numpyro.infer.mcmc import MCMCKernel
 from numpyro.util import is_prng_key
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._interop import chain
 from jggm._interop.gram import Stats, gram_stats
 from jggm._interop.likelihood import CellNormal

@@ -7,8 +7,8 @@ from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jggm._common.errors import InputError
 from jggm._core.latent import redraw
-from jggm._errors import InputError
 from jggm._interop.checks import broadcast, check_values, float_type
 from jggm._interop.gram import check_rows
 from jggm._interop.keys import core_key

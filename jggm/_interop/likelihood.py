@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from numpyro.distributions import Distribution, biject_to, constraints
 from numpyro.distributions.transforms import IdentityTransform
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._interop.chain import Model, Prior
 from jggm._interop.checks import broadcast, check_values, float_type
 

@@ -13,9 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from jggm._errors import InputError
-from jggm._messages import damaged, listing, option, quote
-from jggm._read.delimited import Text
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged, listing, option, quote
 from jggm._read.formats import (
     biom,
     brainspan,
@@ -33,9 +32,10 @@ from jggm._read.formats import (
     stata,
 )
 from jggm._read.formats.workbook import read_worksheet
-from jggm._read.header import Rows, tabulate
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Reading, Roles, Table, clean
+from jggm._read.text.delimited import Text
+from jggm._read.text.header import Rows, tabulate
 
 # Each has `recognise` and `read`.
 BINARY: tuple[ModuleType, ...] = (parquet, biom, h5ad, spss, stata)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jggm._errors import InputError
-from jggm._messages import listing, option, quote
+from jggm._common.errors import InputError
+from jggm._common.messages import listing, option, quote
 from jggm._read.labels import levels
 from jggm._read.limits import check_cells
 from jggm._read.objects import as_frame, column_names, default_names, from_object, is_instance

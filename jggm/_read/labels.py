@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jggm._errors import InputError
-from jggm._messages import quote
+from jggm._common.errors import InputError
+from jggm._common.messages import quote
 from jggm._read.limits import check_cells
 from jggm._read.table import Column, Table, clean
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import psutil
 
-from jggm._errors import InputError
-from jggm._messages import option
+from jggm._common.errors import InputError
+from jggm._common.messages import option
 
 MAX_VARIABLES = 20_000
 MAX_CELLS = 5_000

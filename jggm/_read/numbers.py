@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from jaxtyping import Bool, Float
 
-from jggm._errors import InputError
-from jggm._messages import option, quote
+from jggm._common.errors import InputError
+from jggm._common.messages import option, quote
 from jggm._read.table import Column, Table, clean
 
 # Compared in lower case.

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jggm._errors import InputError
-from jggm._messages import listing, option, quote
+from jggm._common.errors import InputError
+from jggm._common.messages import listing, option, quote
 from jggm._read.limits import check_dense, check_variables
 from jggm._read.table import Roles, Table, clean, unknown
 from jggm._read.variance import narrow

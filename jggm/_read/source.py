@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jggm._errors import InputError
-from jggm._messages import count, listing, option
-from jggm._read.bookkeeping import without_bookkeeping, without_controls, without_excluded
+from jggm._common.errors import InputError
+from jggm._common.messages import count, listing, option
 from jggm._read.files import read_file
 from jggm._read.formats import feature_counts, htseq, maxquant, olink, qiime
+from jggm._read.formats.bookkeeping import without_bookkeeping, without_controls, without_excluded
 from jggm._read.groups import from_groups, from_subjects, is_groups, is_subjects
-from jggm._read.header import Rows
-from jggm._read.layout_hints import has_label_row, layout_hint, turned_hint
-from jggm._read.long import spread
-from jggm._read.long_columns import Long, choose_long
-from jggm._read.matrix import Matrix, turn
+from jggm._read.layout.hints import has_label_row, layout_hint, turned_hint
+from jggm._read.layout.long import spread
+from jggm._read.layout.long_columns import Long, choose_long
+from jggm._read.layout.matrix import Matrix, turn
+from jggm._read.layout.sample_sheet import join_sheet
 from jggm._read.objects import from_object, is_instance
-from jggm._read.sample_sheet import join_sheet
 from jggm._read.table import Reading, Roles, Table, text_column
+from jggm._read.text.header import Rows
 
 TURNED = "one row a variable and one column a sample"
 SEE_INSPECT = " With the same arguments, jggm.inspect (jggm inspect) shows what was read."

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jggm._errors import InputError
-from jggm._messages import SHOWN, listing, quote
+from jggm._common.errors import InputError
+from jggm._common.messages import SHOWN, listing, quote
 from jggm._read.limits import MAX_VARIABLES, check_variables
 
 # Fields of a text file or worksheet stay text until their column's role is known: `01` may be a

@@ -4,7 +4,7 @@ import inspect
 import warnings
 from numbers import Integral, Real
 
-from jggm._errors import DataWarning, InputError
+from jggm._common.errors import DataWarning, InputError
 
 
 def check_number(name: str, value: object, low: float, high: float, example: float) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jggm._common.messages import option
+from jggm._common.pair_order import pair_count
 from jggm._data.dataset import Check, Dataset
-from jggm._messages import option
-from jggm._pair_order import pair_count
 from jggm._results.record import Record
 from jggm._runner.samples import Samples
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
+from jggm._common.errors import InputError
 from jggm._data.dataset import Axis
-from jggm._errors import InputError
 from jggm._results.arguments import warn_of_data
 from jggm._results.record import Record, label_texts
 

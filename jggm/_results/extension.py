@@ -8,11 +8,11 @@ from typing import Any, TypeAlias, TypeVar
 import jax
 from jax.sharding import Mesh
 
-from jggm._arviz import import_arviz
-from jggm._choice import check_choice
+from jggm._common.arviz import import_arviz
+from jggm._common.choice import check_choice
+from jggm._common.errors import ConvergenceWarning, DataWarning, InputError
+from jggm._common.meanwhile import meanwhile
 from jggm._data.dataset import Check, Dataset
-from jggm._errors import ConvergenceWarning, DataWarning, InputError
-from jggm._meanwhile import meanwhile
 from jggm._results.assumptions import density_check
 from jggm._results.diagnostics import describe_problem
 from jggm._results.record import Record

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Unpack
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.answers.changes import ChangeOptions, change_table
 from jggm._results.answers.selection import RuleOptions, select
 from jggm._results.cells import Cells

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from jggm._messages import count
+from jggm._common.messages import count
 from jggm._results.answers.differences import compare_groups
 from jggm._results.answers.likeness import differing_pairs, leading_network
 from jggm._results.answers.negligible import Gaps

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from jggm._atomic import PathLike
+from jggm._common.atomic import PathLike
 from jggm._data.dataset import Dataset
 from jggm._results import diagnostics, summary
 from jggm._results.answers import centrality, changes, differences, modules, patterns

@@ -1,6 +1,6 @@
 """Open a saved fit."""
 
-from jggm._atomic import PathLike
+from jggm._common.atomic import PathLike
 from jggm._results.fit import Fit
 from jggm._results.store import netcdf
 

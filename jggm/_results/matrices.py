@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jggm._choice import check_choice
-from jggm._errors import InputError
+from jggm._common.choice import check_choice
+from jggm._common.errors import InputError
 from jggm._results.answers.precision import precision_matrices
 from jggm._results.answers.selection import Rule, Selection
 from jggm._results.cells import Cells

@@ -6,7 +6,7 @@ from importlib import metadata
 import numpy as np
 import pandas as pd
 
-from jggm._messages import count
+from jggm._common.messages import count
 from jggm._results.answers.likeness import leading_network
 from jggm._results.answers.selection import Rule, Selection
 from jggm._results.design import Design

@@ -11,9 +11,9 @@ import xarray as xr
 from jaxtyping import Bool, Float, Int, Int16
 from scipy import sparse
 
+from jggm._common.errors import InputError
+from jggm._common.pair_order import pack, pair_count, pair_ends, pair_place, unpack
 from jggm._data.dataset import Axis, Dataset
-from jggm._errors import InputError
-from jggm._pair_order import pack, pair_count, pair_ends, pair_place, unpack
 from jggm._runner.convergence import Answer
 from jggm._runner.samples import Samples
 

@@ -6,8 +6,8 @@ import textwrap
 import numpy as np
 import pandas as pd
 
+from jggm._common.messages import count
 from jggm._data.dataset import Rows
-from jggm._messages import count
 from jggm._results.answers.joint import MIN_SNAPSHOTS
 from jggm._results.answers.likeness import leading_network
 from jggm._results.answers.patterns import find_shared

@@ -1,3 +1,3 @@
 """Chains, chunks, devices, checkpoints and running sums."""
 
-import jggm._source  # noqa: F401  (before any compiled code loads)
+import jggm._common.source  # noqa: F401  (before any compiled code loads)

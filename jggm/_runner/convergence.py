@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._arviz import import_arviz
+from jggm._common.arviz import import_arviz
 from jggm._runner.repeatability import listed, percent, repeatability
 from jggm._runner.snapshots import Snapshots
 

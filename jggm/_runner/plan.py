@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Int
 from numpy.typing import DTypeLike
 
-from jggm._pair_order import pair_count
+from jggm._common.pair_order import pair_count
 
 # The most snapshots over all chains, of a small problem and of a large one. At least half of that are kept.
 _MOST_SNAPSHOTS, _MOST_LARGE_SNAPSHOTS = 1024, 512

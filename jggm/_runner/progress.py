@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 import jax
 from tqdm import tqdm
 
-from jggm._messages import count
+from jggm._common.messages import count
 from jggm._runner.convergence import Verdict
 from jggm._runner.repeatability import percent
 

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._runner import collect, convergence
 from jggm._runner.devices.mesh import on
 from jggm._runner.devices.placement import Placement, fetch, in_any_process

@@ -1,4 +1,4 @@
-"""What a run hands to the results layer. Pairs are in the order of `jggm._pair_order`."""
+"""What a run hands to the results layer. Pairs are in the order of `jggm._common.pair_order`."""
 
 from dataclasses import dataclass
 

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, Int16
 from scipy import sparse
 
-from jggm._pair_order import pair_count, pair_place
+from jggm._common.pair_order import pair_count, pair_place
 
 SNAPSHOT_SCALE = 32767
 Snapshots: TypeAlias = sparse.csr_array

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, Bernoulli
 

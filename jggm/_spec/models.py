@@ -7,7 +7,8 @@ from typing import Literal
 import jax.numpy as jnp
 import numpyro.distributions as dist
 
-from jggm._choice import check_choice
+from jggm._common.choice import check_choice
+from jggm._common.errors import InputError
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs.schedule import Schedule
@@ -16,7 +17,6 @@ from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.partial_correlation.slab import Shape
 from jggm._core.state import lay_out
 from jggm._core.stats import GramStats
-from jggm._errors import InputError
 from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
 
 # A slab that avoids zero keeps edges from spreading to cells that lack them, and negligible values from

@@ -12,13 +12,13 @@ import numpyro.distributions as dist
 from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float
 
-from jggm._choice import check_choice
+from jggm._common.choice import check_choice
+from jggm._common.errors import InputError
 from jggm._core.field import density
 from jggm._core.field.prior import GraphPrior, Normalizer, PairPrior
 from jggm._core.field.updates import Coupling
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.pairs.schedule import Schedule, round_robin
-from jggm._errors import InputError
 from jggm._spec import structure
 from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
 from jggm._spec.structure import Labels

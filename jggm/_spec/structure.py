@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._spec.settings import check_number
 
 

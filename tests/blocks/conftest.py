@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 
 
 @pytest.fixture(autouse=True)

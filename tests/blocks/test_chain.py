@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 import jggm
 from jggm import InputError, blocks
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from tests.blocks.helpers import assert_mean, jit, normalised, patterns
 from tests.core.problems import DEFAULT_PRIORS, ETAS, SCALES
 

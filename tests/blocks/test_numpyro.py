@@ -11,8 +11,8 @@ from scipy.stats import multivariate_normal, norm
 
 import jggm
 from jggm import InputError, blocks
-from jggm._arviz import import_arviz
-from jggm._compat import enable_x64
+from jggm._common.arviz import import_arviz
+from jggm._common.compat import enable_x64
 from jggm._interop.kernel import positive_definite
 from jggm.numpyro import GraphGibbs, graph_normal
 from tests.blocks.helpers import assert_mean, jit

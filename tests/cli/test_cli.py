@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import jggm
-from jggm._arviz import import_arviz
 from jggm._cli.main import main
+from jggm._common.arviz import import_arviz
 from tests.results.fabricate import HOSTILE, grid_fit
 
 SHORT = ["--chains", "2", "--warmup", "100", "--draws", "200"]

@@ -1,6 +1,6 @@
 import pytest
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import assert_values, genes, gram, scatter
 from tests.read.exports import ARMS, MATRIX, PROBES, family, gct, platform, series_matrix
 
@@ -333,7 +333,7 @@ def test_too_many_variables(monkeypatch):
 
 def test_too_many_cells_terms_or_entries(monkeypatch):
     monkeypatch.setattr("jggm._read.limits.MAX_CELLS", 6)
-    monkeypatch.setattr("jggm._data.covariates.MAX_TERMS", 6)
+    monkeypatch.setattr("jggm._data.variables.covariates.MAX_TERMS", 6)
     monkeypatch.setattr("jggm._read.limits.MAX_ENTRIES", 40)
     with pytest.raises(InputError, match=r"fewer labels, or adjust for the column with covariates="):
         prepare(extra(), space="z")

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from scipy.stats import norm, rankdata
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import assert_values, gram, note, scatter
 
 CASES = Path(__file__).parent / "cases"

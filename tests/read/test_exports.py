@@ -13,8 +13,8 @@ import pytest
 import scipy.io
 
 import jggm
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import advised, assert_values, noise, note
 
 CASES = Path(__file__).parent / "cases"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import assert_holds, gram, note, samples, scatter
 
 FRAME = samples()
@@ -214,7 +214,7 @@ def test_whole_numbers_can_be_names(write):
 
 
 def test_a_long_file_is_read_in_blocks(write, monkeypatch):
-    monkeypatch.setattr("jggm._read.header.FIELDS_AT_ONCE", 50)
+    monkeypatch.setattr("jggm._read.text.header.FIELDS_AT_ONCE", 50)
     frame = samples(n=130)
     assert_holds(prepare(write(frame.to_csv(index=False)), **GRID), frame)
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 import scipy.sparse
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import advised, assert_values, gram, noise, note
 
 CASES = Path(__file__).parent / "cases"
@@ -208,7 +208,7 @@ def test_a_sparse_matrix_is_narrowed_as_its_full_form_is(options, monkeypatch):
     expected = prepare(frame, most_variable=6, **options)
     # Only the chosen columns may be written out.
     monkeypatch.setattr("jggm._read.limits.MAX_ENTRIES", 60 * 12)
-    monkeypatch.setattr("jggm._data.cells.check_entries", lambda *sizes: None)
+    monkeypatch.setattr("jggm._data.cells.compress.check_entries", lambda *sizes: None)
     data = prepare(source, most_variable=6, **options)
     assert data.variables == expected.variables
     np.testing.assert_allclose(gram(data), gram(expected), atol=1e-8)

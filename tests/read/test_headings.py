@@ -5,8 +5,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import assert_holds, assert_values, noise, note, samples
 
 FRAME = samples()

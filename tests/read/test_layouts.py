@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import assert_values, genes, gram, noise, note
 
 MATRIX = genes()

@@ -4,8 +4,8 @@ import pytest
 import scipy.sparse
 import xarray as xr
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import assert_holds, gram, noise, note, samples, scatter
 
 FRAME = samples()

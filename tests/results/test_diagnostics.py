@@ -6,7 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 
-from jggm._arviz import import_arviz
+from jggm._common.arviz import import_arviz
 from jggm._results.diagnostics import convergence_problem
 from jggm._results.load import load
 from jggm._runner.convergence import PRECISE_MCSE, judge
@@ -84,7 +84,7 @@ def test_arviz_reads_the_fit_and_its_file(name, dim, tmp_path):
 
 def test_arviz_loads_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "file").touch()
-    code = "from jggm._arviz import import_arviz; print(import_arviz().rhat.__name__)"
+    code = "from jggm._common.arviz import import_arviz; print(import_arviz().rhat.__name__)"
     blocked = {"XDG_CACHE_HOME": str(tmp_path / "file" / "cache"), "MPLCONFIGDIR": mpl.get_cachedir()}
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | blocked, capture_output=True, text=True

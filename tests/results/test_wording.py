@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import jggm
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
+from jggm._common.edition import DEFAULTS
 from jggm._data.dataset import Check, Rows
 from jggm._data.prepare import prepare
-from jggm._data.transforms import TRANSFORMS
-from jggm._edition import DEFAULTS
+from jggm._data.variables.transforms import TRANSFORMS
 from jggm._results.limits import slab_at_floor
 from jggm._results.methods import REFERENCE
 from jggm._runner.problem.bind import bind

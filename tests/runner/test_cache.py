@@ -14,9 +14,9 @@ import pandas as pd
 import pytest
 
 import jggm
-from jggm import _source
 from jggm._cli.main import main
-from jggm._compat import enable_x64
+from jggm._common import source
+from jggm._common.compat import enable_x64
 from jggm._runner.problem.shapes import shared_schedule
 from jggm._runner.programs import cache, program
 from tests.core.problems import quiet_fit, samples, snapshots
@@ -107,20 +107,20 @@ def test_a_program_is_found_again_until_what_it_is_made_of_changes(compiles, mon
 
 
 def test_the_cache_is_left_alone_once_the_source_has_changed_under_a_process(compiles, folder, monkeypatch):
-    source = folder.with_name("source")
-    source.mkdir()
-    (source / "kernel.py").write_text("old")
-    monkeypatch.setattr(_source, "_FOLDERS", (source,))
-    monkeypatch.setattr(_source, "_AT_FIRST", _source._on_disk())
+    files = folder.with_name("source")
+    files.mkdir()
+    (files / "kernel.py").write_text("old")
+    monkeypatch.setattr(source, "_FOLDERS", (files,))
+    monkeypatch.setattr(source, "_AT_FIRST", source._on_disk())
     assert [compiles(), compiles()] == [True, False]
-    (source / "kernel.py").write_text("new")
+    (files / "kernel.py").write_text("new")
     assert [compiles(), compiles(size=4)] == [True, True]
     assert len(list(folder.iterdir())) == 1
 
 
 @pytest.mark.parametrize("package", ["jggm._core", "jggm._runner"])
 def test_the_source_is_hashed_before_any_of_it_loads(package):
-    code = f"import sys, {package}; sys.exit('jggm._source' not in sys.modules)"
+    code = f"import sys, {package}; sys.exit('jggm._common.source' not in sys.modules)"
     subprocess.check_call([sys.executable, "-c", code], cwd=Path(__file__).parents[2])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jggm
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._runner.programs import chunk
 from tests.core.problems import chain_table, posterior_of, small_fit
 from tests.runner.compare import assert_same

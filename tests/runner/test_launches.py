@@ -5,7 +5,7 @@ import numpy as np
 
 import jggm
 from benchmarks.launches import launches
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._core import gibbs
 from jggm._core.pairs.shaping import compiling_for
 from tests.blocks.helpers import QUICK

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jggm
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._core import gibbs
 from jggm._results.diagnostics import convergence_problem
 from jggm._runner.plan import Plan, power_of_two

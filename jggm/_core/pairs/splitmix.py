@@ -17,7 +17,7 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._core.pairs.shaping import stored
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.cells import Cell
+from jggm._data.cells.compress import Cell
 from jggm._data.factors.sparse import sparse_precision
 
 _ROUNDS, _SETTLED = 40, 0.03

@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jggm._data.cells import Cell
+from jggm._common.errors import InputError
+from jggm._data.cells.compress import Cell
 from jggm._data.factors.completion import Factors, complete, fit_factors
 from jggm._data.factors.count import count_factors, count_shared
 from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import OWN_SCALE
-from jggm._errors import InputError
 
 # With fewer degrees of freedom, a cell shares its loadings with the other small ones.
 OWN_FACTORS = 30

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._data.cells import project
-from jggm._data.covariates import Covariates
+from jggm._data.cells.compress import project
 from jggm._data.rows.links import Links
 from jggm._data.rows.stack import Stack
+from jggm._data.variables.covariates import Covariates
 
 # Fewer rows than this cannot spare a degree of freedom for a trend, or a series one for its level.
 _SPARING_ROWS = 8

@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Int
 
+from jggm._common.errors import InputError
 from jggm._data.rows.links import Links, Series, combine, starts
-from jggm._errors import InputError
 
 # A series without subjects is dealt in about this many stretches.
 _STRETCHES = 8

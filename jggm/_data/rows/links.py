@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jggm._data.times import as_dates, as_numbers, label_order
-from jggm._data.treatment import Treatment
-from jggm._errors import InputError
-from jggm._messages import count, listing, option, quote
+from jggm._common.errors import InputError
+from jggm._common.messages import count, listing, option, quote
+from jggm._data.arguments.treatment import Treatment
+from jggm._data.cells.times import as_dates, as_numbers, label_order
 from jggm._read.labels import levels
 from jggm._read.numbers import MISSING
 from jggm._read.table import Table

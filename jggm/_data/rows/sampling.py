@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float, Int
 
-from jggm._errors import InputError
-from jggm._messages import count, option, quote
+from jggm._common.errors import InputError
+from jggm._common.messages import count, option, quote
 from jggm._read.numbers import finite, holds_numbers, parse
 from jggm._read.table import Table, with_rows
 

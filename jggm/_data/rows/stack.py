@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jggm._data.cells import Cell, Projection, project_design, summarise
+from jggm._data.cells.compress import Cell, Projection, project_design, summarise
 
 # With fewer degrees of freedom, a cell's own deviations are too noisy to measure its rows by.
 OWN_SCALE = 10

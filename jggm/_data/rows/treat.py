@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jggm._data.arguments.treatment import Treatment
 from jggm._data.factors.lost import with_fewer
 from jggm._data.factors.removal import Removal, remove_factors
 from jggm._data.rows.evidence import Evidence, measure
@@ -13,7 +14,6 @@ from jggm._data.rows.links import Links
 from jggm._data.rows.stack import Stack
 from jggm._data.rows.weights import Weights, weigh
 from jggm._data.rows.whitening import whiten
-from jggm._data.treatment import Treatment
 
 
 class Method(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jggm._errors import InputError
-from jggm._messages import damaged
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged
 from jggm._read.formats.optional import reader
+from jggm._read.layout.matrix import Matrix
 from jggm._read.limits import check_dense
-from jggm._read.matrix import Matrix
 from jggm._read.table import Reading, Roles, Table, clean, text_column
 
 CONTAINER = "BIOM"

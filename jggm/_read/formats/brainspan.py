@@ -5,13 +5,13 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from jggm._errors import InputError
-from jggm._messages import damaged, option
-from jggm._read.delimited import Text
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged, option
 from jggm._read.formats import headless
-from jggm._read.header import tabulate
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Roles
+from jggm._read.text.delimited import Text
+from jggm._read.text.header import tabulate
 
 MATRIX, ROWS, COLUMNS = "expression_matrix", "rows_metadata", "columns_metadata"
 

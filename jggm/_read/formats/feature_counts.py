@@ -1,6 +1,6 @@
 """Counts from featureCounts: a gene's place in the genome, then one column for each file of reads."""
 
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Table
 
 PLACE = ["Chr", "Start", "End", "Strand", "Length"]

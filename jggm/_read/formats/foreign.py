@@ -2,7 +2,7 @@
 
 import re
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 PASS = "and pass the result to jggm.fit or save it as CSV"
 # By how a file starts

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from jggm._errors import InputError
-from jggm._read.delimited import Text
-from jggm._read.header import WHOLE, plain_table
-from jggm._read.matrix import Matrix
+from jggm._common.errors import InputError
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Record, clean
+from jggm._read.text.delimited import Text
+from jggm._read.text.header import WHOLE, plain_table
 
 # The format's code for metadata that are missing
 NO_LABEL = re.compile(r"-666(\.0+)?")

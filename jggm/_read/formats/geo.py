@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from jggm._read.header import plain_table
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Record, Table, clean, text_column
+from jggm._read.text.header import plain_table
 
 CHARACTERISTICS = re.compile(r"characteristics(_ch1|(_ch\d))?")
 

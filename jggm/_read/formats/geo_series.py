@@ -3,9 +3,9 @@
 import re
 from itertools import chain, islice, takewhile
 
-from jggm._read.delimited import Text
 from jggm._read.formats.geo import as_matrix, attributes, fields, read_table
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
+from jggm._read.text.delimited import Text
 
 BEGIN = re.compile(r'(?i)"?!series_matrix_table_begin')
 KEY = re.compile(r'"?(?:![\w/]+|ID_REF)"?([\t,;])')

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from jggm._errors import InputError
-from jggm._messages import count, listing, quote
-from jggm._read.delimited import Text
+from jggm._common.errors import InputError
+from jggm._common.messages import count, listing, quote
 from jggm._read.formats.geo import as_matrix, attributes, read_table
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Table, text_column
+from jggm._read.text.delimited import Text
 
 
 def recognise(text: Text) -> bool:

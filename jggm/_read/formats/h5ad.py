@@ -5,8 +5,8 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from jggm._errors import InputError
-from jggm._messages import damaged
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged
 from jggm._read.formats.optional import reader
 from jggm._read.objects import from_object
 from jggm._read.table import Reading, Roles, Table

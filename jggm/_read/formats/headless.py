@@ -2,12 +2,12 @@
 
 from itertools import islice
 
-from jggm._read.delimited import Text
-from jggm._read.header import WHOLE, numbered, tabulate
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
+from jggm._read.layout.row_names import counts_from
 from jggm._read.numbers import MISSING, NUMBER
-from jggm._read.row_names import counts_from
 from jggm._read.table import Roles
+from jggm._read.text.delimited import Text
+from jggm._read.text.header import WHOLE, numbered, tabulate
 
 
 def recognise(text: Text) -> bool:

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from jggm._messages import listing
-from jggm._read.delimited import Text
-from jggm._read.header import numbered, tabulate
+from jggm._common.messages import listing
 from jggm._read.labels import row_names
-from jggm._read.matrix import Matrix
-from jggm._read.row_names import is_default_index
+from jggm._read.layout.matrix import Matrix
+from jggm._read.layout.row_names import is_default_index
 from jggm._read.table import Roles, Table, with_rows
+from jggm._read.text.delimited import Text
+from jggm._read.text.header import numbered, tabulate
 
 SUMMARY = (
     r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from jggm._messages import listing, option
+from jggm._common.messages import listing, option
 from jggm._read.labels import label_text
 from jggm._read.objects import from_object
 from jggm._read.table import Roles, Table

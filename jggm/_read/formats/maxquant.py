@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jggm._messages import count, listing
+from jggm._common.messages import count, listing
 from jggm._read.labels import row_names
-from jggm._read.matrix import Matrix
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Table, without_rows
 
 # R writes dots for the spaces.

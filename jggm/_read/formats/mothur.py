@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from jggm._errors import InputError
-from jggm._messages import listing, quote
-from jggm._read.delimited import Text
-from jggm._read.header import plain_table
+from jggm._common.errors import InputError
+from jggm._common.messages import listing, quote
 from jggm._read.table import Record, Table, folded
+from jggm._read.text.delimited import Text
+from jggm._read.text.header import plain_table
 
 KIND = "mothur's shared file"
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from jggm._errors import InputError
-from jggm._read.delimited import Text
-from jggm._read.header import plain_table
-from jggm._read.matrix import Matrix
+from jggm._common.errors import InputError
+from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Record, clean
+from jggm._read.text.delimited import Text
+from jggm._read.text.header import plain_table
 
 START = re.compile(r"(MS_METABOLITE|NMR_METABOLITE|NMR_BINNED)_DATA_START")
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jggm._messages import count, listing
+from jggm._common.messages import count, listing
 from jggm._read.labels import levels
 from jggm._read.table import Table, folded, without_rows
 

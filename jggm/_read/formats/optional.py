@@ -3,7 +3,7 @@
 import importlib
 from types import ModuleType
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 
 def reader(module: str, extra: str, name: str, otherwise: str = "") -> ModuleType:

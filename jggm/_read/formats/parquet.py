@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
-from jggm._errors import InputError
-from jggm._messages import damaged
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged
 from jggm._read.objects import from_object
 from jggm._read.table import Reading, Roles, Table
 

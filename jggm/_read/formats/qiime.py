@@ -2,8 +2,8 @@
 
 import re
 
-from jggm._read.matrix import Matrix
-from jggm._read.row_names import LINEAGE
+from jggm._read.layout.matrix import Matrix
+from jggm._read.layout.row_names import LINEAGE
 from jggm._read.table import Table
 
 CORNER = re.compile(r"(?i)#(otu|asv|feature)[ _]?id")

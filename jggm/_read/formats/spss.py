@@ -3,8 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from jggm._errors import InputError
-from jggm._messages import damaged
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged
 from jggm._read.formats.labelled import from_labelled
 from jggm._read.formats.optional import reader
 from jggm._read.table import Reading, Roles, Table

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from jggm._errors import InputError
-from jggm._messages import damaged
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged
 from jggm._read.formats.labelled import from_labelled
 from jggm._read.table import Reading, Roles, Table
 

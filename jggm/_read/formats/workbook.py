@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice, product
 from typing import Any
 
-from jggm._errors import InputError
-from jggm._messages import damaged, listing, option, quote
+from jggm._common.errors import InputError
+from jggm._common.messages import damaged, listing, option, quote
 from jggm._read.numbers import EITHER
 from jggm._read.table import Record, clean, unknown
 

@@ -8,8 +8,8 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from jggm._choice import check_choice
-from jggm._errors import InputError
+from jggm._common.choice import check_choice
+from jggm._common.errors import InputError
 from jggm._results.answers.joint import Block, count_draws, drawn_pairs, read_draws
 from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.answers.tables import central_interval, with_groups

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from jggm._choice import check_choice
+from jggm._common.choice import check_choice
 from jggm._results.answers.empty import explained, likeliest
 from jggm._results.answers.groups import Groups
 from jggm._results.answers.holdout import Claims, weigh_draws

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 
 MAX_SWEEPS = 2000
 TOLERANCE = 1e-9  # Change of W in a sweep, relative to the smallest residual variance.

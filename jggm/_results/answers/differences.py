@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.answers.empty import explained
 from jggm._results.answers.groups import Groups, Terms, Values
 from jggm._results.answers.holdout import Claims, count_by_fold, weigh

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._messages import printable
+from jggm._common.messages import printable
 from jggm._results.record import Record
 
 # A normal estimate lies within this many standard errors of the truth 95% of the time.

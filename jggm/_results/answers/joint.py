@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int, Int16
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.answers.empty import likeliest
 from jggm._results.answers.holdout import Claims, Holdout
 from jggm._results.answers.ranking import within_fdr

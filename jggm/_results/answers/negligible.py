@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import erf
 
-from jggm._pair_order import pack
+from jggm._common.pair_order import pack
 from jggm._results.answers.empty import ERRORS
 from jggm._results.answers.groups import Groups
 from jggm._results.answers.joint import count_draws, drawn_pairs

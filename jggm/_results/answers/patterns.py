@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.answers.empty import explained, weakest_in_a_graph
 from jggm._results.answers.holdout import Claims, folds, weigh, weigh_draws
 from jggm._results.answers.joint import Block, find_claims, join, nearest_claim

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.answers.empty import explained, likeliest, weakest_visible
 from jggm._results.answers.joint import Block, drawn_pairs
 from jggm._results.answers.ranking import best, rank, within_fdr

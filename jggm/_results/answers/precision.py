@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float, Int
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.arguments import warn_of_data
 from jggm._results.record import Record
 

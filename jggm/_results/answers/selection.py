@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._choice import check_choice
-from jggm._errors import InputError
+from jggm._common.choice import check_choice
+from jggm._common.errors import InputError
 from jggm._results.answers.empty import explained, likeliest, weakest_in_a_graph
 from jggm._results.answers.holdout import Holdout
 from jggm._results.answers.ranking import best, rank, within_fdr

@@ -8,8 +8,8 @@ import pandas as pd
 from bokeh.resources import Resources
 from jinja2 import Environment, StrictUndefined
 
-from jggm._atomic import PathLike, replacing
-from jggm._messages import count
+from jggm._common.atomic import PathLike, replacing
+from jggm._common.messages import count
 from jggm._results import summary
 from jggm._results.answers.selection import Selection
 from jggm._results.diagnostics import symptoms

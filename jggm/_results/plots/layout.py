@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 
 Layout = str | Mapping[str, tuple[float, float]] | None
 LARGEST_CIRCLE = 30

@@ -8,8 +8,8 @@ from jaxtyping import Bool, Float
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from jggm._choice import check_choice
-from jggm._pair_order import unpack
+from jggm._common.choice import check_choice
+from jggm._common.pair_order import unpack
 from jggm._results.answers.tables import central_interval
 from jggm._results.cells import Cells, describe_cells, find_cells, find_pair
 from jggm._results.plots import style

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
-from jggm._choice import check_choice
+from jggm._common.choice import check_choice
+from jggm._common.errors import InputError
 from jggm._data.dataset import Axis
-from jggm._errors import InputError
 from jggm._results.answers.likeness import leading_network
 from jggm._results.answers.pooled import Pooled, has_both_signs
 from jggm._results.answers.selection import Selection

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.memory import Memory
-from jggm._errors import InputError
+from jggm._common.errors import InputError
+from jggm._data.new_rows.memory import Memory
 from jggm._results.prediction.blend import Pulls, Rows, cell_rows, cross_validate
 from jggm._results.prediction.graph import Graphs
 from jggm._results.prediction.means import coefficients

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jggm._common.pair_order import unpack
 from jggm._data.rows.pooling import ratio
-from jggm._pair_order import unpack
 from jggm._results.prediction.blend import Pulls, Rows, Trial, standardised
 from jggm._results.record import Record
 

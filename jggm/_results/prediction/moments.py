@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jggm._data.memory import Memory
+from jggm._data.new_rows.memory import Memory
 from jggm._data.rows.pooling import ratio
 from jggm._results.prediction.conditional import fill
 

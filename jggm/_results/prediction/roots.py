@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.memory import FOLDS, WIDE, Memory
-from jggm._errors import InputError
+from jggm._common.errors import InputError
+from jggm._data.new_rows.memory import FOLDS, WIDE, Memory
 from jggm._results.record import Record
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import ndtri
 
-from jggm._data.memory import Memory
-from jggm._data.new_rows import NewRows, read_new
-from jggm._data.new_values import Transformed, transform_new
-from jggm._messages import count, printable
-from jggm._pair_order import unpack
+from jggm._common.messages import count, printable
+from jggm._common.pair_order import unpack
+from jggm._data.new_rows.memory import Memory
+from jggm._data.new_rows.read import NewRows, read_new
+from jggm._data.new_rows.values import Transformed, transform_new
 from jggm._read.objects import column_names
 from jggm._results.answers.tables import with_groups
 from jggm._results.arguments import check_number, warn_of_data

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from jggm._atomic import PathLike, replacing
-from jggm._pair_order import unpack
+from jggm._common.atomic import PathLike, replacing
+from jggm._common.pair_order import unpack
 from jggm._results.answers.selection import Selection
 from jggm._results.cells import Cells, find_cell, find_cells
 from jggm._results.record import Record, label_texts

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jggm._arviz import import_arviz
+from jggm._common.arviz import import_arviz
 from jggm._results.record import Record
 
 OWN_NAMES = {"chain", "draw", "node", "pair", "direction", "edge", "edge_count", "noise_sd", "coef"}

@@ -12,8 +12,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from jggm._compat import enable_x64
-from jggm._errors import InputError
+from jggm._common.compat import enable_x64
+from jggm._common.errors import InputError
 
 
 def cores() -> int:

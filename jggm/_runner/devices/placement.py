@@ -11,10 +11,10 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
+from jggm._common.pair_order import pack
 from jggm._core.gibbs import Posterior
 from jggm._core.state import State
-from jggm._pair_order import pack
 from jggm._runner import snapshots
 from jggm._runner.devices.mesh import cores, is_one_cpu, meshes
 from jggm._runner.plan import Plan

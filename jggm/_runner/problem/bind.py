@@ -6,13 +6,13 @@ import jax
 import numpy as np
 from jaxtyping import Bool
 
+from jggm._common.errors import InputError
 from jggm._core.gibbs import Posterior
 from jggm._core.hyper import Hypers
 from jggm._core.pairs.schedule import Schedule, round_robin
 from jggm._core.partial_correlation.pilot import residual_scale
 from jggm._core.stats import GramStats
 from jggm._data.dataset import Dataset
-from jggm._errors import InputError
 from jggm._runner.problem.precision import single_suffices
 from jggm._runner.problem.shapes import pad_rows
 from jggm._spec.models import Neighborhood, PartialCorrelation

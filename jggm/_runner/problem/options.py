@@ -6,8 +6,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from jggm._choice import check_choice
-from jggm._errors import InputError
+from jggm._common.choice import check_choice
+from jggm._common.errors import InputError
 from jggm._spec.choices import choose
 from jggm._spec.models import Neighborhood, PartialCorrelation, check_sampler
 from jggm._spec.priors import MRF, Bernoulli

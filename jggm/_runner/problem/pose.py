@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from jax.sharding import Mesh
 
+from jggm._common.errors import InputError
+from jggm._common.pair_order import pair_count, pair_place
 from jggm._core.gibbs import Posterior
 from jggm._data.dataset import Dataset
-from jggm._errors import InputError
-from jggm._pair_order import pair_count, pair_place
 from jggm._runner.devices.memory import choose_mesh
 from jggm._runner.devices.mesh import describe, on
 from jggm._runner.plan import Plan, default_warmup

@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Float
 
+from jggm._common.pair_order import pair_count
 from jggm._data.dataset import Dataset
-from jggm._pair_order import pair_count
 
 # With fewer pairs × cells, a sweep takes too little time for the gain to count.
 _FEWEST_ENTRIES = 10_000

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import platformdirs
 
-from jggm._atomic import replacing
-from jggm._errors import InputError
+from jggm._common.atomic import replacing
+from jggm._common.errors import InputError
 
 MOST_BYTES = 2**28
 _SUFFIX = ".jggm-program"

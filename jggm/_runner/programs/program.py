@@ -20,11 +20,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental import serialize_executable
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
+from jggm._common.source import source_hash
 from jggm._core.pairs.shaping import compiling_for
 from jggm._core.trees import from_ordered, leaf_order, outline
 from jggm._runner.programs import cache as disk
-from jggm._source import source_hash
 
 Options = tuple[tuple[str, Any], ...]
 

@@ -9,8 +9,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from jggm._compat import enable_x64
-from jggm._errors import InputError
+from jggm._common.compat import enable_x64
+from jggm._common.errors import InputError
 from jggm._runner.store.encoding import decode, encode
 
 FORMAT, VERSION = "jggm checkpoint", 3

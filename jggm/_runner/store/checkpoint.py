@@ -5,9 +5,9 @@ from pathlib import Path
 
 import jax
 
-from jggm._atomic import replacing
+from jggm._common.atomic import replacing
+from jggm._common.errors import InputError
 from jggm._data.dataset import Dataset
-from jggm._errors import InputError
 from jggm._runner.notify import warn
 from jggm._runner.store.identity import Identity
 from jggm._runner.store.paused import Paused

@@ -9,10 +9,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from jggm._common.edition import DEFAULTS
+from jggm._common.errors import InputError
 from jggm._core.gibbs import Posterior
 from jggm._core.hyper import Hypers
-from jggm._edition import DEFAULTS
-from jggm._errors import InputError
 from jggm._runner.devices.mesh import on
 from jggm._runner.history import History
 from jggm._runner.problem.options import Running

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._core.pairs import splitmix
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import kve
 
-from jggm._compat import enable_x64
+from jggm._common.compat import enable_x64
 from jggm._data.prepare import prepare
 from tests.core.checks import assert_agrees, normalised
 from tests.core.problems import (

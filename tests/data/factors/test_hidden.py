@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.designs import OTHER_DESIGNS, groups
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.rows.helpers import assert_calibrated, dispersion, failed, frame
 
 

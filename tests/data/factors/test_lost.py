@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.helpers import note
 from tests.data.rows.helpers import assert_calibrated, failed, frame
 

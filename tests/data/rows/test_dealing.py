@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from benchmarks.people import PEOPLE
+from jggm._common.errors import InputError
+from jggm._data.arguments.treatment import Control
 from jggm._data.prepare import prepare
-from jggm._data.treatment import Control
-from jggm._errors import InputError
 from tests.data.rows.helpers import frame
 
 ROW = np.arange(240)

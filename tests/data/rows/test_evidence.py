@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.people import PEOPLE
-from jggm._data.cells import project
+from jggm._data.cells.compress import project
 from jggm._data.prepare import prepare
 from jggm._data.rows.sandwich import Sandwich
 from jggm._data.rows.stack import Stack

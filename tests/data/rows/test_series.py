@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
-from jggm._errors import InputError
 from tests.data.rows.helpers import assert_calibrated, autoregression, dispersion, failed, frame
 
 DAY = np.arange(300)

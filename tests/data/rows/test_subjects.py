@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from jggm._data.cells import project
+from jggm._common.errors import InputError
+from jggm._data.arguments.treatment import Control
+from jggm._data.cells.compress import project
 from jggm._data.earlier import inflation
 from jggm._data.prepare import prepare
 from jggm._data.rows.stack import Stack
-from jggm._data.treatment import Control
-from jggm._errors import InputError
 from tests.data.helpers import note
 from tests.data.rows.helpers import assert_calibrated, dispersion, failed, frame
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jggm import Fit
-from jggm._errors import DataWarning, InputError
+from jggm._common.errors import DataWarning, InputError
 from jggm._results import record
 from tests.results.fabricate import grid_fit, independent_draws, make_fit
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jggm
-from jggm._errors import DataWarning, InputError
+from jggm._common.errors import DataWarning, InputError
 from tests.results.fabricate import independent_draws, make_fit
 
 A, B = {"group": "a"}, {"group": "b"}

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from tests.results.fabricate import grid_fit, independent_draws, make_fit
 
 KEYS = ["node", "neighbor"]

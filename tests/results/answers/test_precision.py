@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from jggm._errors import DataWarning, InputError
+from jggm._common.errors import DataWarning, InputError
 from jggm._results.fit import Fit
 from tests.results.fabricate import make_dataset, make_fit, make_samples
 

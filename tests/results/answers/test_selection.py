@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results import record
 from tests.results.fabricate import grid_fit, independent_draws, make_fit
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from tests.results.fabricate import independent_draws, make_fit
 
 CHANCE, VALUE, SD = np.array([1, 1, 1, 0.6, 1, 0]), np.array([0.02, 0.2, -0.5, 0.5, 0.25, 0]), 0.05

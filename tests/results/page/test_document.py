@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jggm
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.page import contents
 from tests.results.fabricate import grid_fit, independent_draws, make_fit
 

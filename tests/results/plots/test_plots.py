@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from jggm._results.plots import style
 from tests.results.fabricate import HOSTILE, grid_fit, independent_draws, make_fit
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jggm._errors import InputError
+from jggm._common.errors import InputError
 from tests.results.fabricate import HOSTILE, grid_fit
 
 CELL = {"region": "B", "period": 2}

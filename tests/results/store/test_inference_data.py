@@ -1,7 +1,7 @@
 import numpy as np
 from matplotlib import pyplot
 
-from jggm._arviz import import_arviz
+from jggm._common.arviz import import_arviz
 from tests.results.fabricate import grid_fit
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from jggm._common.errors import InputError
 from jggm._data.dataset import Axis
-from jggm._errors import InputError
 from jggm._results.fit import Fit
 from jggm._results.load import load
 from jggm._runner.samples import EdgeDraws

@@ -1,0 +1,1 @@
+"""The cells of the grid: their labels and order, and one small matrix for each."""

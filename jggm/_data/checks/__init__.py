@@ -1,0 +1,1 @@
+"""What the user should know about the data. Nothing here changes it."""

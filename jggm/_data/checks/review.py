@@ -1,0 +1,80 @@
+"""What the user should know about the finished grid."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jggm._common.errors import InputError
+from jggm._common.messages import SHOWN, count, listing, option, quote
+from jggm._data.dataset import Dataset
+
+
+def review(data: Dataset) -> list[str]:
+    """Notes on cells and variables that give no evidence; an error if nothing does."""
+    if data.active.sum(axis=1).max() < 2:
+        raise InputError(_why_no_evidence(data))
+    notes = []
+    for cells, why in (
+        (data.n == 0, "without samples"),
+        ((data.n > 0) & (data.df == 0), "with too few samples for a degree of freedom"),
+    ):
+        if cells.any():
+            notes.append(f"No evidence comes from {count(cells.sum(), 'cell')} {why}: {_cells(data, cells)}.")
+
+    idle = ~data.active & (data.df > 0)[:, None]
+    never = ~data.active.any(axis=0)
+    if never.any():
+        names = [data.variables[j] for j in np.flatnonzero(never)]
+        notes.append(
+            f"No evidence comes from {count(len(names), 'variable')} absent or constant in every cell: "
+            f"{listing(names)}."
+        )
+    partly = np.flatnonzero(idle.any(axis=0) & ~never)
+    if len(partly):
+        places = [f"{quote(data.variables[j])} in {_first_cell(data, idle[:, j])}" for j in partly[:SHOWN]]
+        notes.append(
+            "A variable gives no evidence in a cell where it is absent or constant: "
+            f"{listing(places, quoted=False, separator='; ', total=len(partly))}."
+        )
+    if data.missing is not None:
+        gaps = data.missing.sum(axis=(0, 1))
+        share = gaps.sum() / (data.n @ data.active.sum(axis=1))
+        worst = [data.variables[j] for j in np.argsort(-gaps, kind="stable") if gaps[j]]
+        notes.append(
+            f"The model imputes {count(gaps.sum(), 'missing value')} ({100 * share:.2g}% of all), "
+            f"in {listing(worst)}."
+        )
+    return notes
+
+
+def looks_like_covariance(x: Float[np.ndarray, "sample node"]) -> bool:
+    return len(x) == x.shape[1] and np.allclose(x, x.T, rtol=1e-4, atol=0, equal_nan=True)
+
+
+def _cells(data: Dataset, chosen: np.ndarray) -> str:
+    return listing([data.cell_name(int(c)) for c in np.flatnonzero(chosen)], quoted=False, separator="; ")
+
+
+def _first_cell(data: Dataset, chosen: np.ndarray) -> str:
+    others = int(chosen.sum()) - 1
+    return data.cell_name(int(chosen.argmax())) + (f" and {count(others, 'other cell')}" if others else "")
+
+
+def _why_no_evidence(data: Dataset) -> str:
+    if data.df.any():
+        idle = [data.variables[j] for j in np.flatnonzero(~data.active.any(axis=0))]
+        return (
+            f"No cell has two variables that vary{f': {listing(idle)} never do' if idle else ''}. "
+            "Check the variables, and that the covariates do not include them."
+        )
+    if data.n.max() > 1:
+        return (
+            f"The covariates use up every degree of freedom: no cell has more than {data.n.max()} samples. "
+            f"Use fewer {option('covariates')}, or larger groups."
+        )
+    columns = [axis.name for axis in (data.space, data.time) if axis]
+    if columns and data.n.sum() > 1:
+        return (
+            f"Grouping by {listing(columns)} leaves at most one sample a cell, and a graph needs several. "
+            "If a column is continuous or names the samples, group its values into fewer labels."
+        )
+    return "There is only one sample, and a graph needs several. Give one row a sample."

@@ -1,0 +1,145 @@
+"""What a fit remembers of its input, to describe all the rows and to treat new ones alike.
+
+The sampler is given rows that were weighed down, whitened or rid of hidden causes. These are the plain ones.
+Here they are only compressed: means, covariate effects and covariances are worked out when first asked for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jggm._data.arguments.treatment import Treatment
+from jggm._data.rows.links import Links
+from jggm._data.rows.pooling import ratio
+from jggm._data.variables.covariates import Term
+from jggm._data.variables.transforms import rank_knots
+
+if TYPE_CHECKING:
+    from jggm._data.reduce import Observations
+
+FOLDS = 5
+# With more variables one held-out fold is evidence enough, and the other four can be compressed together.
+WIDE = 200
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The transformed rows beside their design, a few for each fold of each cell.
+
+    A fold's complete rows are rotated into at most one for each column, which keeps their cross-products.
+
+    Attributes:
+        values: Less the cell's `origin`. NaN is missing, or a variable that does not vary in the cell.
+        design: The intercept (0 without `center`), then the `terms` less the cell's `centre`.
+        fold: -1 for rows that are never held out.
+        size, mass: How many of the table's rows each stands for, and their sampling weight. A cell's weights
+            have a mean of 1, and its rows are multiplied by their roots.
+        origin: Each variable's mean where it was observed, or NaN. Like `centre`, 0 without `center`.
+        knots, knot_cell: Of a transform by ranks, as `rank_knots` gives them.
+        response: Of log ratios, the direction in which a row's total moves them.
+        reading: The arguments of `jggm.fit` that say how a table is written.
+    """
+
+    values: Float[np.ndarray, "row node"]
+    design: Float[np.ndarray, "row column"]
+    cell: Int[np.ndarray, " row"]
+    fold: Int[np.ndarray, " row"]
+    size: Int[np.ndarray, " row"]
+    mass: Float[np.ndarray, " row"]
+    origin: Float[np.ndarray, "cell node"]
+    centre: Float[np.ndarray, "cell column"]
+    knots: Float[np.ndarray, "2 knot node"] | None = None
+    knot_cell: Int[np.ndarray, " knot"] | None = None
+    response: Float[np.ndarray, " node"] | None = None
+    terms: tuple[Term, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
+
+
+def remember(
+    observed: "Observations",
+    raw: Float[np.ndarray, "row node"],
+    links: Links,
+    treatment: Treatment,
+    response: Float[np.ndarray, " node"] | None,
+) -> Memory:
+    """`raw` holds the rows of `links` as they were before `observed` was transformed."""
+    x, covariates = observed.x[links.rows], observed.covariates
+    sizes = [len(rows) for rows in observed.members]
+    places = np.split(np.arange(len(x)), np.cumsum(sizes)[:-1])
+    weight = np.ones(len(x)) if links.weight is None else links.weight
+    fold = _folds(links, sizes)
+    if x.shape[1] > WIDE:
+        fold[fold > 0] = -1
+    parts = [
+        _cell(x[rows], covariates.all_terms(links.rows[rows]), weight[rows], fold[rows], treatment.center)
+        for rows in places
+    ]
+    arrays: dict[str, Any] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays["cell"] = np.repeat(np.arange(len(parts)), [len(part["fold"]) for part in parts])
+    if treatment.transform == "rank":
+        arrays["knots"], arrays["knot_cell"] = rank_knots(raw, x, places)
+    elif treatment.transform == "clr":
+        arrays["response"] = response
+    return Memory(**arrays, terms=tuple(covariates.terms))
+
+
+def _folds(links: Links, sizes: Sequence[int]) -> Int[np.ndarray, " row"]:
+    """Rows that resemble each other are held out together: a subject's, or else a stretch of a series."""
+    if links.subject is not None:
+        cell = np.repeat(np.arange(len(sizes)), sizes)
+        fold = links.subject % FOLDS
+        # Where each cell is one subject, that would leave a cell nothing of its own to learn from.
+        if ((np.diff(fold) != 0) & (np.diff(cell) == 0)).any():
+            return fold
+    if links.series is None:
+        return np.arange(len(links.rows)) % FOLDS
+    return np.concatenate([np.arange(size) * FOLDS // max(size, 1) for size in sizes])
+
+
+def _cell(
+    x: Float[np.ndarray, "sample node"],
+    z: Float[np.ndarray, "sample term"],
+    weight: Float[np.ndarray, " sample"],
+    fold: Int[np.ndarray, " sample"],
+    center: bool,
+) -> dict[str, np.ndarray]:
+    weight = ratio(weight * len(weight), weight.sum())
+    both = np.column_stack([np.zeros(len(x)), z, x])
+    width, known = 1 + z.shape[1], ~np.isnan(both)
+    middle = np.zeros(both.shape[1])
+    if center and len(x):
+        # Taking off one of the column's own values first is exact for a constant, however large.
+        start = both[known.argmax(axis=0), np.arange(both.shape[1])]
+        both -= start
+        middle = ratio(weight @ np.nan_to_num(both), weight @ known)
+        both -= middle
+        middle += start
+        both[:, 0] = 1
+    elif center:
+        middle[width:] = np.nan
+    both *= np.sqrt(weight)[:, None]
+
+    varies = np.nan_to_num(both).any(axis=0)
+    complete = known[:, varies].all(axis=1)
+    groups = [(k, complete & (fold == k)) for k in np.unique(fold[complete])]
+    blocks = [np.linalg.qr(both[np.ix_(rows, varies)], mode="r") for _, rows in groups if varies.any()]
+    folds, sizes, masses = [], [], []
+    for block, (k, rows) in zip(blocks, groups, strict=False):
+        folds += [k] * len(block)
+        sizes += [1] * (len(block) - 1) + [rows.sum() - len(block) + 1]
+        masses += [weight[rows].sum() / len(block)] * len(block)
+    kept = np.zeros((len(folds) + (~complete).sum(), both.shape[1]))
+    kept[:, width:] = np.nan
+    kept[:, varies] = np.vstack([*blocks, both[np.ix_(~complete, varies)]])
+    return {
+        "values": kept[:, width:],
+        "design": kept[:, :width],
+        "fold": np.r_[folds, fold[~complete]].astype(np.int8),
+        "size": np.r_[sizes, np.ones((~complete).sum())].astype(np.int64),
+        "mass": np.r_[masses, weight[~complete]],
+        "origin": middle[None, width:],
+        "centre": middle[None, :width],
+    }

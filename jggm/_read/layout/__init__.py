@@ -1,0 +1,1 @@
+"""A grid in any layout to one row a sample: matrices with their sheets, and long tables."""
