@@ -32,8 +32,6 @@ def main() -> None:
         print(f"\n## {name}", flush=True)
         redo = "jggm*" if name in WITH_PEERS and not args.peers else "*"
         import_module(f"benchmarks.{name}").main(quick=args.quick, redo=[redo])
-    if not args.quick:  # The figures have one size, and are written straight into the docs.
-        import_module("benchmarks.figures").main()
 
 
 if __name__ == "__main__":

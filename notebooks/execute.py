@@ -13,6 +13,7 @@ from PIL import Image
 
 # Python prints a warning between the path of its source and the line itself.
 WARNING = re.compile(r"^\S.*?:\d+: (\w*Warning: .*\n)(  .*\n)?", re.MULTILINE)
+NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 PROGRESS_BAR = "application/vnd.jupyter.widget-view+json"
 # Without them, figures are drawn inline and only simulated or packaged data are read.
 UNSET = ("MPLBACKEND", "JGGM_DATA_DIR")
@@ -54,5 +55,5 @@ def shrink(encoded: str) -> str:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or sorted(Path(__file__).parent.glob("*.ipynb")):
+    for name in sys.argv[1:] or NOTEBOOKS:
         execute(Path(name))
