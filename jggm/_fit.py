@@ -158,6 +158,11 @@ def negative_control(
 ) -> Fit:
     """Fit the same data with something destroyed, so that whatever is found of it is false.
 
+    "differences" deals regions and periods apart, after each group's means are removed, and a series without
+    subjects in eighths. "edges" gives each variable a random sign for each row and for each subject's mean,
+    and shifts it around its series. That often leaves a variable constant in a cell of two or three rows, so
+    the control has less evidence there than the data.
+
     Args:
         destroy: "differences" deals the groups out anew at random: among subjects, within a subject who
             is in several, or among rows. The edges stay, and every change between groups is false.

@@ -3,6 +3,10 @@
 Each is written for one chain, runs under `jit`, `vmap` and `scan`, and returns the dtype of its input.
 Regions, periods and variables are known by their index. `*grid` in a shape is (region, period), or
 nothing for a single graph.
+
+Keys may be of any of JAX's generators. Shapes are always checked, and values only where they are not traced.
+Hyperparameters are float64 whenever JAX allows that, even for float32 data, so enable it for problems of many
+thousand pairs. A cell that `MRF.paper()` leaves out has no edges, and probabilities of 0.
 """
 
 from jggm._interop.chain import Info, State, init, log_density, sweep

@@ -59,6 +59,18 @@ class GraphGibbs(MCMCKernel):
     likelihood at the drawn precision matrix, made positive definite where it is not, which gives the
     means their proper spread. The two steps are thus not the conditionals of one joint density.
 
+    With the means fixed, it is the chain of `jggm.fit(center=False)`. A draw of `x_precision` that had to be
+    corrected loses its zeros; `x_partial_corr` and the graphs' chain are not touched.
+
+    - The matrices have the shape (draw, region, period, node, node), less the axis of an index that was not
+      given. With many variables, use `MCMC(thinning=...)`, or drop a site with
+      `extra_fields=["~z.x_partial_corr"]`.
+    - For several chains use `chain_method=jax.vmap`, "sequential" or "parallel", but not "vectorized".
+    - For discrete sites, give a `numpyro.infer.Gibbs` as `inner`.
+    - `Predictive`, `log_likelihood` and `arviz.from_numpyro` work as usual. New rows may lack a group, but
+      not add one. `extra_fields` takes the inner kernel's, whose "potential_energy" is that of the means
+      alone.
+
     Args:
         inner: `NUTS(model)`, or any kernel that can be a block of `numpyro.infer.Gibbs`, that one included.
     """

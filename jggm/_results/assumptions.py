@@ -49,6 +49,20 @@ class Assumptions:
         """Each assumption, the statistic that measures it, whether it holds, and the remedy if it does not.
 
         It is empty for a fit that was saved without them.
+
+        Each is measured on what is left after the options that were given, and fails in this case:
+
+        - Subjects: an unused column of labels, the rows' places in their cells, or rows that resemble each
+          other show that the evidence is counted over 1.15 times more than was allowed for, beyond chance.
+        - Autocorrelation: the same, for the rows as they stand or in the order of an unused column of times.
+        - Factors: the test of `hidden="auto"` finds a further one.
+        - Selection on the row sum, from 5 variables on: the sum lacks over 40% of its variance, beyond
+          chance.
+        - Heavy tails: `robust` is off, and there is an outlier or the rows have at most 20 degrees of
+          freedom.
+        - Row totals, for counts under "log", "log1p" or "rank": over a quarter of the variance goes with
+          them.
+        - A sparse graph, from 10 variables on: 45% of the pairs are edges.
         """
         found = self._record.dataset.checks
         table = pd.DataFrame(list(found), columns=list(Check._fields)).astype({"value": float})
@@ -60,6 +74,15 @@ class Assumptions:
 
         The index is the table's own, or the line in the file. Weights average about 1, and all are 1 if
         the rows look normal or `robust` is off. It is empty for covariance matrices.
+
+        Weights are those of a multivariate t distribution whose tails are learned. Cells with fewer than 30
+        degrees of freedom, or than twice the variables, share the covariance that distances are taken under.
+        An `outlier` weighs under a half, and lies further out than any normal row would. Once rows are
+        weighed, `precision()` and the noise describe the bulk of them.
+
+        Before that, a row at least four times as far from the medians as usual, and far outside the others'
+        spread, gets next to no weight. Only this step applies to a variable with mostly equal values, or to
+        under 12 rows.
         """
         rows = self._record.dataset.rows
         if rows is None:
@@ -74,6 +97,13 @@ class Assumptions:
         """How far each hidden cause moves each variable, for one deviation of the cause, strongest first.
 
         They are in the units of the transformed data, and NaN where a cell has fewer causes than another.
+
+        They are known only up to a rotation. A cell with 30 degrees of freedom has its own, and smaller cells
+        share theirs. They are fitted in turn with a quick sparse graph, or past 400 variables by factor
+        analysis.
+
+        "auto" counts a cause if its eigenvalue stands out and it predicts the variables more cheaply than
+        single edges do, so a hub or a strong chain is none. It looks in each cell, and in all cells together.
         """
         record = self._record
         loadings = record.dataset.loadings

@@ -33,6 +33,10 @@ class Figures:
     ) -> Axes:
         """Draw each cell's network on one layout. Colour is the sign, width strength, opacity probability.
 
+        Hollow nodes have no data in that cell. Green marks a pooled edge that is above 0.1 in one cell and
+        below −0.1 in another. Past 150 nodes only the 20 strongest are named, and names are cut at 24
+        characters.
+
         Args:
             within: The cells to draw, such as `{"period": [3, 4]}`. Default: all.
             around: A variable. Only it, its neighbours in those cells and the edges among them are drawn.
@@ -55,7 +59,10 @@ class Figures:
         return plot_edge(self._record, node, neighbor, value, ax)
 
     def plot_matrix(self, cell: Cells | None = None, *, value: str = "prob", ax: Axes | None = None) -> Axes:
-        """Draw the "prob" or "partial_corr" of all pairs in one cell, or its mean over several."""
+        """Draw the "prob" or "partial_corr" of all pairs in one cell, or its mean over several.
+
+        Past 600 variables, a pixel shows the largest entry that it covers.
+        """
         from jggm._results.plots.maps import plot_matrix
 
         return plot_matrix(self._record, cell, value, ax)

@@ -39,6 +39,9 @@ class Fit(Figures, Assumptions, Matrices):
     Arrays have one dimension for each group column, then `node` and `neighbor`. Methods name cells with a
     dict from group column to label: `{"region": "MFC", "period": [3, 4]}`. A column that is left out
     stands for all its labels. A list that comes out empty says why when it is shown, and in `attrs["note"]`.
+
+    A cell is one group of samples: one combination of the labels in `space` and `time`. Cells that
+    `MRF.paper()` leaves out are NaN in the arrays, and have no rows in the tables.
     """
 
     _chains: Chains
@@ -60,7 +63,10 @@ class Fit(Figures, Assumptions, Matrices):
 
     @cached_property
     def edge_prob_mcse(self) -> xr.DataArray:
-        """The Monte Carlo standard error of `edge_prob`, from the spread between chains."""
+        """The Monte Carlo standard error of `edge_prob`, from the spread between chains.
+
+        It is itself rough. With one chain it comes from four batches of draws, and errs on the large side.
+        """
         errors = diagnostics.prob_mcse(self._record, slice(None))
         return self._record.square(errors.reshape(self._record.cells, -1), "edge_prob_mcse")
 
@@ -91,7 +97,10 @@ class Fit(Figures, Assumptions, Matrices):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The model, prior, seed and other options of the run."""
+        """The model, prior, seed and other options of the run.
+
+        `model` and `prior` are text, and `model_values` and `prior_values` hold their arguments.
+        """
         return copy.deepcopy(self._record.settings)
 
     def edges(
@@ -108,6 +117,11 @@ class Fit(Figures, Assumptions, Matrices):
         """The selected edges, most probable first, with their strength and its uncertainty.
 
         An edge must pass every rule that is given. With none, they are `fdr=0.1, threshold=0.5`.
+
+        An edge of probability 0 passes only `threshold=0`, and `min_strength` does not go with `criterion`.
+
+        The columns are the groups, `node`, `neighbor`, `prob` with its Monte Carlo error `prob_mcse`,
+        `partial_corr` with its deviation and interval, and the cell's `n_samples`. Each pair appears once.
 
         Args:
             fdr: The longest list, over all cells, whose expected share of false edges is at most this.
@@ -130,6 +144,9 @@ class Fit(Figures, Assumptions, Matrices):
 
         `prob` and `partial_corr` are means over the cells that have evidence on the pair, and the interval is
         that of the mean. `partial_corr_min` and `partial_corr_max` are the lowest and highest of those cells.
+
+        Each cell counts alike, whatever its size, and `n_cells` and `n_samples` say how many counted.
+        `criterion` does not apply.
         """
         return Pooled(select(self._record, rule), find_cells(self._record, within)).table(interval)
 
@@ -138,7 +155,13 @@ class Fit(Figures, Assumptions, Matrices):
         return self._record.square(select(self._record, rule).signed(), "adjacency")
 
     def bic_path(self, *, criterion: str = "bic", ridge: float = 0.0) -> pd.DataFrame:
-        """The "bic" or "ebic" of each graph that `edges` tries, less that of the empty graph."""
+        """The "bic" or "ebic" of each graph that `edges` tries, less that of the empty graph.
+
+        With k edges, m degrees of freedom and the correlation matrix R, BIC is m (tr RΘ − log det Θ) + k log
+        m, and EBIC adds 2k log p. Edges enter in order of probability. A path of over 80 edges is searched on
+        a grid that is refined around its lowest point. Graphs whose estimate does not exist are skipped with
+        a warning, and cells without data get no edges. Imputed values count as observed, with a warning.
+        """
         path = select(self._record, {"criterion": criterion, "ridge": ridge}).path
         cells = pd.DataFrame(self._record.cell_columns(path["cell"].to_numpy()), index=path.index)
         return pd.concat([cells, path.drop(columns="cell")], axis=1)
@@ -161,6 +184,15 @@ class Fit(Figures, Assumptions, Matrices):
         of its cells, and has an edge if most of them do. Cells with no evidence on a pair do not count.
         `change` is the most specific word that holds nearly whenever the edge changes, and `prob_label` the
         probability that it changes in just that way.
+
+        The words are tried in this order, and must hold in 95% of those draws: "appears", "vanishes",
+        "flips", "strengthens", "weakens", "rises", "falls". `prob_appears` and `prob_vanishes` are the
+        probabilities that only `b`, or only `a`, has the edge, however weak.
+
+        Under "negligible", `prob` and the 95% bound `ruled_out` are the more cautious of the posterior's
+        answer and that of the two sides' own samples. Pairs that are absent on both sides are listed too.
+
+        Under the paper's model, a difference counts only if it also holds once both sides are shrunk alike.
 
         Args:
             a, b: Two cells or sets of cells that do not overlap.
@@ -198,6 +230,10 @@ class Fit(Figures, Assumptions, Matrices):
 
         `prob` is the probability that the partial correlation in the group `high` exceeds that in `low` by
         more than `min_change`. The other keywords are those of `changes`.
+
+        Two groups give the list of `changes`. Of more than five, the five at each end are tried. With
+        `change`, the columns `change_high` and `change_low` replace `partial_corr_high` and
+        `partial_corr_low`.
 
         Args:
             within: The cells to compare. Default: all.
@@ -252,6 +288,8 @@ class Fit(Figures, Assumptions, Matrices):
         `strength` sums the sizes of the node's partial correlations, `expected_influence` sums them with
         their signs, and `degree` counts its edges.
 
+        A group column that is named like one of these gains an underscore.
+
         Args:
             communities: {variable: community} or {community: variables}. It adds `bridge_strength` and
                 `bridge_influence`: the first two measures, over the node's edges to other communities.
@@ -273,6 +311,8 @@ class Fit(Figures, Assumptions, Matrices):
         `prob` is the probability that it moves by more than `min_change` in the direction of `difference`.
         The network's value is the sum over its edges, and a set of cells has the mean of its cells.
         The default measure is "strength", or with `communities` "bridge_strength".
+
+        Only pairs on which both sides have evidence count. It warns if the sides differ much in their ties.
         """
         return centrality.centrality_change_table(
             self._record,
@@ -309,13 +349,21 @@ class Fit(Figures, Assumptions, Matrices):
     def to_arviz(self, *, scalars: bool = False) -> Any:
         """The kept draws, and `sample_stats.lp`: InferenceData before ArviZ 1, a DataTree from then on.
 
+        The posterior holds `log_density`, the learned hyperparameters, each cell's `edge_count` and each
+        variable's `noise_sd`. With `keep_edges` it also has `edge`, `partial_corr` and `coef`. There is no
+        `log_likelihood`, since both models use a pseudo-likelihood. A group column whose name ArviZ or netCDF
+        cannot take gets an underscore: "chain" becomes "chain_", and "mg/l" becomes "mg_l".
+
         Args:
             scalars: Only the quantities of `diagnostics`, which are few enough for `arviz.plot_trace`.
         """
         return inference_data.to_arviz(self._record, scalars)
 
     def to_networkx(self, cell: Cells | None = None, **rule: Unpack[RuleOptions]) -> nx.Graph:
-        """One cell's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`."""
+        """One cell's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`.
+
+        `weight` is the size of the partial correlation.
+        """
         return exports.to_networkx(select(self._record, rule), cell)
 
     def to_graphml(self, path: PathLike, within: Cells | None = None, **rule: Unpack[RuleOptions]) -> None:
@@ -323,7 +371,10 @@ class Fit(Figures, Assumptions, Matrices):
         exports.write_graphml(select(self._record, rule), path, within)
 
     def to_csv(self, path: PathLike, **rule: Unpack[RuleOptions]) -> None:
-        """Write `edges(**rule)`. A name that a spreadsheet would run gets a leading apostrophe."""
+        """Write `edges(**rule)`. A name that a spreadsheet would run gets a leading apostrophe.
+
+        A file with names outside ASCII starts with a byte-order mark, which Excel needs.
+        """
         exports.write_csv(select(self._record, rule).table(), path)
 
     def to_html(self, path: PathLike | None = None, **rule: Unpack[RuleOptions]) -> str | None:
@@ -331,6 +382,10 @@ class Fit(Figures, Assumptions, Matrices):
 
         It starts on the edges that `edges(**rule)` selects. Without a path the page is returned as text,
         which a notebook displays.
+
+        The page holds the pairs that are selected or reach probability 0.5 in some graph. To stay under 10 MB
+        it thins the draws behind its comparisons, and past 125,000 pairs × cells drops the least probable
+        pairs.
         """
         from jggm._results.page import document
 
@@ -342,6 +397,9 @@ class Fit(Figures, Assumptions, Matrices):
 
     def save(self, path: PathLike, *, chains: bool | None = None) -> None:
         """Write a netCDF file for `jggm.load`. A file already there is replaced once the new one is whole.
+
+        The file has a format version and checksums, and no pickle. It holds each cell's cross-products and
+        means, and under "rank" each variable's sorted values, so guard it as you do the data.
 
         Args:
             chains: Whether to keep the state of the chains, which `extend` needs. By default it is kept

@@ -29,6 +29,19 @@ class Matrices:
 
         It joins the cell's own rows, the other cells' and the graph, in shares that held-out rows choose.
         It is positive definite in every cell, and describes all the rows, outliers and hidden causes too.
+
+        It is worked out at the first call, and changes nothing in the graph:
+
+        - Each cell's variances and correlations are drawn toward those of all cells, and its correlations
+          toward zero, as far as five-fold cross-validation asks. A subject's rows, or a stretch of a series,
+          are held out together. Missing values are completed by EM.
+        - That is averaged with the correlations of the posterior mean graph, whose share is at most a half.
+          Along the directions of most variance, of which a pseudo-likelihood says little, the first step
+          gives the variance.
+        - For `score` and `predict`, means and covariate effects are drawn toward those of all cells likewise.
+
+        With `sample_weight` it is the population's. A file of format 1 or 2 has none if its rows were weighed
+        down or taken as a series.
         """
         return self._record.labelled(self._estimate.covariance.copy(), "covariance")
 
@@ -44,6 +57,9 @@ class Matrices:
         min_strength: float | None = None,
     ) -> xr.DataArray:
         """Each cell's precision matrix, in the units of the transformed data.
+
+        The refit is algorithm 17.1 of Hastie, Tibshirani and Friedman, The Elements of Statistical Learning.
+        It describes the rows as the sampler saw them, and takes imputed values as observed, with a warning.
 
         Args:
             refit: True gives the maximum-likelihood estimate from the cell's rows alone, with zeros off the
@@ -72,6 +88,9 @@ class Matrices:
 
         It is the density of the transformed values, and of those that are there if some are missing.
 
+        A row that lacks a label or a covariate gives NaN, with a warning. The fit's sample sheet is never
+        reused.
+
         Args:
             table: In any form that `jggm.fit` takes, with the fit's variables, groups and covariates.
             reading: `samples`, `annotation`, `transpose`, `long`, `missing`, `encoding`, `decimal`, `sheet`
@@ -87,6 +106,13 @@ class Matrices:
 
         Predictions are in the table's own units: conditional means, with the transform undone. The arguments
         are those of `score`.
+
+        Under "log" and "log1p" they are therefore medians. Under "rank", new values are placed among the
+        fit's own, and predictions stay within their range. Under "clr" they are on the scale of the row's
+        other values.
+
+        A DataFrame keeps its index and other columns. Any other input gives the group columns and the
+        variables, with a file's rows labelled by their line numbers.
         """
         return NewTable.of(self._record, table, reading).predictions(self._estimate)
 
@@ -94,5 +120,8 @@ class Matrices:
         """The share `r2` of each variable's variance that the others explain, under `covariance`.
 
         It is of the variance that the covariates leave.
+
+        The interval is approximate: Fisher's z on the rows that the cell has or borrows, with the upper end
+        raised for the doubt about the edges.
         """
         return predictability_table(self._record, self._estimate, within, interval)
