@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
-from jggm._common.edition import DEFAULTS
 from jggm._common.errors import DataWarning
 from jggm._data.arguments.options import name_list
 from jggm._data.arguments.treatment import Control, Treatment
 from jggm._data.dataset import Dataset
 from jggm._data.prepare import prepare
+from jggm._editions.edition import TODAY, Edition, edition_of
 from jggm._results.extension import finish
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
@@ -135,15 +135,16 @@ def fit(
     """
     source, sampling, running = _gather(dict(locals()))
     stored = started_with(running.checkpoint)
-    settings = sampling.settings() | source.settings(stored.get("defaults", DEFAULTS))
+    began = edition_of(stored) if stored else TODAY
+    settings = sampling.settings() | source.settings(began)
 
-    def under(defaults: int) -> Problem:
-        dataset = source.prepared(defaults)
+    def under(edition: Edition) -> Problem:
+        dataset = source.prepared(edition)
         check_names(dataset)
-        return pose(dataset, sampling, running.devices, settings, stored, defaults)
+        return edition.priors(pose(dataset, sampling, running.devices, settings, stored))
 
     # Read and prepare. A run that has a checkpoint goes on with what its sampler was given.
-    problem, start, keeper = begin(under(DEFAULTS), running, under)
+    problem, start, keeper = begin(under(TODAY), running, lambda: under(began))
     for note in problem.dataset.notes:
         warn(note, DataWarning)
 
@@ -187,17 +188,16 @@ class _Source:
     control: Control | None
     robust: bool
 
-    def _under(self, defaults: int) -> dict[str, Any]:
+    def _under(self, edition: Edition) -> dict[str, Any]:
         given = self.options["robust"]
-        # The first edition of the defaults weighed no rows.
-        return {**self.options, "robust": self.robust and defaults > 1 if given is None else given}
+        return {**self.options, "robust": self.robust and edition.robust if given is None else given}
 
-    def prepared(self, defaults: int) -> Dataset:
-        return prepare(self.table, **self._under(defaults), _control=self.control, _defaults=defaults)
+    def prepared(self, edition: Edition) -> Dataset:
+        return prepare(self.table, edition.method, **self._under(edition), _control=self.control)
 
-    def settings(self, defaults: int) -> dict[str, Any]:
+    def settings(self, edition: Edition) -> dict[str, Any]:
         """As a fit records them."""
-        options = self._under(defaults)
+        options = self._under(edition)
         names = ("center", "transform", "subject", "sequence", "robust", "hidden", "sample_weight")
         treatment = Treatment.of(**{name: options[name] for name in names}, control=self.control)
         return {
@@ -205,7 +205,7 @@ class _Source:
             "center": treatment.center,
             **treatment.settings(),
             "covariates": list(options["covariates"] or ()),
-            "defaults": defaults,
+            "defaults": edition.number,
         }
 
 

@@ -21,12 +21,13 @@ from jggm._data.digest import digest
 from jggm._data.new_rows.read import with_reading
 from jggm._data.observe import observe, opened
 from jggm._data.reduce import reduce_matrices, reduce_rows
+from jggm._data.rows.treat import TODAY, Method
 from jggm._read.groups import check_alignment, group_columns, is_groups, is_subjects
 from jggm._read.source import load
 from jggm._read.table import Table
 
 
-def prepare(table: Any, **options: Any) -> Dataset:
+def prepare(table: Any, method: Method = TODAY, **options: Any) -> Dataset:
     """Check the data and reduce them to one small matrix for each cell. Nothing is printed or warned.
 
     The options are those of `as_request`.
@@ -36,9 +37,9 @@ def prepare(table: Any, **options: Any) -> Dataset:
     """
     request = as_request(table, **options)
     if request.n is not None:
-        return from_covariances(table, request)
+        return from_covariances(table, request, method)
     with within_memory(), opened(table, request) as (source, request):
-        return with_reading(reduce_rows(observe(source.table, request), request.treatment), request)
+        return with_reading(reduce_rows(observe(source.table, request), request.treatment, method), request)
 
 
 @contextmanager
@@ -53,7 +54,7 @@ def within_memory() -> Iterator[None]:
         ) from error
 
 
-def from_covariances(source: Any, request: Request) -> Dataset:
+def from_covariances(source: Any, request: Request, method: Method = TODAY) -> Dataset:
     roles, reading, treatment, n = request.roles, request.reading, request.treatment, request.n
     if is_subjects(source):
         source = dict(enumerate(source))
@@ -89,7 +90,7 @@ def from_covariances(source: Any, request: Request) -> Dataset:
     cells = [empty_cell(len(names))] * grid.size
     for cell, what, matrix, size in zip(grid.cell, parts, matrices, sizes, strict=True):
         cells[cell] = covariance_cell(matrix, names, size, treatment.center, what, notes)
-    data = reduce_matrices(cells, names, grid, notes, treatment)
+    data = reduce_matrices(cells, names, grid, notes, treatment, method)
     return replace(
         data, digest=digest(grid.cell, sizes, *(m.reindex(index=names, columns=names) for m in matrices))
     )

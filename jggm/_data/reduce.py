@@ -21,7 +21,6 @@ from jggm._data.checks.review import review
 from jggm._data.checks.suspects import spare_columns
 from jggm._data.dataset import Check, Dataset, Rows
 from jggm._data.digest import digest
-from jggm._data.earlier.editions import method_of
 from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remove_factors
 from jggm._data.new_rows.memory import remember
@@ -31,7 +30,7 @@ from jggm._data.rows.dealing import destroy_differences
 from jggm._data.rows.links import Links, read_links
 from jggm._data.rows.sampling import read_sample_weights
 from jggm._data.rows.stack import OWN_SCALE, Stack
-from jggm._data.rows.treat import Method, treat
+from jggm._data.rows.treat import TODAY, Method, treat
 from jggm._data.rows.weights import Weights
 from jggm._data.variables import latent
 from jggm._data.variables.composition import are_counts, are_shares, response_to_total
@@ -53,9 +52,9 @@ class Observations(NamedTuple):
     covariates: Covariates
 
 
-def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
+def reduce_rows(observed: Observations, treatment: Treatment, method: Method = TODAY) -> Dataset:
     table, grid, names, x, members, covariates = observed
-    method, notes, weight = method_of(treatment.defaults), table.notes, None
+    notes, weight = table.notes, None
     cut = treatment.transform == "latent"
     if cut:
         latent.check_options(treatment, members)
@@ -65,7 +64,7 @@ def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
     links = read_links(table, members, treatment)
     links = replace(links, weight=None if weight is None else weight[links.rows])
     identity, groups = _identify(observed, links), [axis.name for axis in (grid.space, grid.time) if axis]
-    if method.whole_past and treatment.subject in groups:
+    if method.own_graphs and treatment.subject in groups:
         # Each subject has graphs of its own, which are of no population.
         links = replace(links, subject=None)
     raw, cell = x[links.rows], np.repeat(np.arange(len(members)), [len(rows) for rows in members])
@@ -88,7 +87,7 @@ def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
         )
         raw = raw[pd.Index(before).get_indexer(links.rows)]
     stack = stack_rows(
-        x, covariates, links, np.bincount(cell, minlength=grid.size), treatment.center, method.whole_past
+        x, covariates, links, np.bincount(cell, minlength=grid.size), treatment.center, method.series_levels
     )
     if control and control.destroy == "edges":
         stack = destroy_edges(stack, links, control.seed, notes)
@@ -134,7 +133,12 @@ def reduce_rows(observed: Observations, treatment: Treatment) -> Dataset:
 
 
 def reduce_matrices(
-    cells: Sequence[Cell], names: Sequence[str], grid: Grid, notes: Sequence[str], treatment: Treatment
+    cells: Sequence[Cell],
+    names: Sequence[str],
+    grid: Grid,
+    notes: Sequence[str],
+    treatment: Treatment,
+    method: Method,
 ) -> Dataset:
     refuse(
         "to covariance matrices, which have no rows",
@@ -144,7 +148,7 @@ def reduce_matrices(
         sample_weight=treatment.sample_weight,
         negative_control=treatment.control,
     )
-    notes, even, method = list(notes), np.ones(len(cells)), method_of(treatment.defaults)
+    notes, even = list(notes), np.ones(len(cells))
     lost, lost_df = _examine(cells, names, grid, notes, method, None)
     removal = remove_factors(with_fewer(cells, lost_df), lost, treatment.hidden, even, method.shares_factors)
     chosen = None if any(along.size for along in lost) else checks.selection(cells, even)

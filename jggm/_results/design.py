@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
+from jggm._editions.edition import edition_of
 from jggm._results.record import Record
 
-# From this edition of the defaults on, the evidence is measured, and a series follows all variables' past.
-_MEASURED = 3
 # Evidence that is counted fewer times than this is not worth a word.
 _NEGLIGIBLE = 1.05
 
@@ -31,7 +30,7 @@ class Design(NamedTuple):
     @classmethod
     def of(cls, record: Record) -> "Design":
         data, settings = record.dataset, record.settings
-        measured = settings.get("defaults", 1) >= _MEASURED
+        measured = edition_of(settings).measures_evidence
         subject, order = settings.get("subject"), settings.get("sequence")
         return cls(
             None if measured and subject in [axis.name for axis in record.axes] else subject,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jggm._editions.edition import edition_of
 from jggm._results.record import Record
 from jggm._spec.models import OWN_FLOOR
 
@@ -25,7 +26,7 @@ def at_upper_limit(record: Record, name: str) -> bool:
 def slab_at_floor(record: Record) -> bool:
     """Whether the cells' own scale reaches the floor of its default prior: see `PartialCorrelation._bind`."""
     settings, draws = record.settings, record.samples.scalars.get("slab")
-    default = settings.get("defaults", 1) > 1 and settings["model_values"].get("slab") is None
+    default = edition_of(settings).floors_slab and settings["model_values"].get("slab") is None
     if draws is None or not draws.size or not default:
         return False
     floor = min(OWN_FLOOR, max(record.dataset.effective_df.mean(), 1) ** -0.5 / 3)

@@ -17,7 +17,7 @@ from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.partial_correlation.slab import Shape
 from jggm._core.state import lay_out
 from jggm._core.stats import GramStats
-from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
+from jggm._spec.settings import Hyper, check_hyper, check_number, describe
 
 # A slab that avoids zero keeps edges from spreading to cells that lack them, and negligible values from
 # passing for edges. One graph with many samples a variable runs neither risk, and there a broader slab lets
@@ -59,9 +59,7 @@ class PartialCorrelation:
         check_hyper("period_slab", self.period_slab, 0, closed=True)
         check_hyper("positive_share", self.positive_share, 0, 1)
 
-    def _bind(
-        self, stats: GramStats, schedule: Schedule, sampler: str, defaults: int = DEFAULTS
-    ) -> PartialCorrelationKernel:
+    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
         own = dist.LogNormal(math.log(0.15), 0.7)
         scales: Hypers = {"slab": as_hyper(self.slab, own)}
@@ -81,16 +79,15 @@ class PartialCorrelation:
                     else "space, time and a shared_slab that is not 0"
                 )
                 raise InputError(f"{name} has no effect without {needs}. Leave it out.")
-        if defaults > 2:
-            scales["positive_share"] = as_hyper(self.positive_share, dist.Beta(1.0, 1.0))
-            if regions * periods > 1:
-                scales["diagonal_spread"] = dist.LogNormal(math.log(0.15), 1.0)
+        scales["positive_share"] = as_hyper(self.positive_share, dist.Beta(1.0, 1.0))
+        if regions * periods > 1:
+            scales["diagonal_spread"] = dist.LogNormal(math.log(0.15), 1.0)
         data = lay_out(stats, stats.scale, schedule)
         xp = data.df.__array_namespace__()  # With NumPy there is nothing to compile.
-        if terms and self.slab is None and defaults > 1:
+        if terms and self.slab is None:
             error = xp.maximum(data.df.mean(), 1).astype(jnp.result_type(float)) ** -0.5
             scales["slab"] = Floored(own, xp.minimum(OWN_FLOOR, error / 3))
-        broad = regions * periods == 1 and self.slab is None and defaults > 1
+        broad = regions * periods == 1 and self.slab is None
         ample = broad & (data.df[0, 0] >= BROAD_SAMPLES * data.active.sum())
         shape = Shape._make(xp.where(ample, xp.array(BROAD_SLAB), xp.array(NARROW_SLAB)))
         chance = stats.chance
@@ -137,9 +134,7 @@ class Neighborhood:
         check_choice("rule", self.rule, ("symmetric", "and", "or"))
         check_choice("shrink_slab", self.shrink_slab, (False, True))
 
-    def _bind(
-        self, stats: GramStats, schedule: Schedule, sampler: str, defaults: int = DEFAULTS
-    ) -> NeighborhoodKernel:
+    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> NeighborhoodKernel:
         check_sampler(self, sampler)
         if stats.bounds is not None:
             raise InputError(

@@ -20,7 +20,7 @@ from jggm._core.field.updates import Coupling
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.pairs.schedule import Schedule, round_robin
 from jggm._spec import structure
-from jggm._spec.settings import DEFAULTS, Hyper, check_hyper, check_number, describe
+from jggm._spec.settings import Hyper, check_hyper, check_number, describe
 from jggm._spec.structure import Labels
 
 # Past these, the exact normaliser would cost more than the rest of a sweep.
@@ -109,7 +109,6 @@ class MRF:
         labels: Labels,
         member: Bool[Array, "region period"] | np.ndarray,
         dtype: DTypeLike,
-        defaults: int = DEFAULTS,
         schedule: Schedule | None = None,
     ) -> GraphPrior:
         regions, periods = len(labels.regions), len(labels.periods)
@@ -129,7 +128,7 @@ class MRF:
 
         # The cells that can move together
         coupled = (regions if self.eta_space != 0 else 1) * (periods if self.eta_time != 0 else 1)
-        large = coupled > LARGE_GRID and defaults > 1 and not self._paper and self.eta1 is None
+        large = coupled > LARGE_GRID and not self._paper and self.eta1 is None
         odds = (
             density.GridOdds(float(coupled))
             if large

@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import jax
 from numpyro.distributions import Delta, Distribution, biject_to
 
-from jggm._common.edition import DEFAULTS as DEFAULTS
 from jggm._common.errors import InputError
 
 # A number fixes a hyperparameter, a NumPyro distribution is its prior, and None takes the default prior.

@@ -28,7 +28,7 @@ def read(folder, line):
 
 
 def test_every_option_has_a_flag():
-    assert set(OPTIONS) == set(inspect.signature(as_request).parameters) - {"table", "_control", "_defaults"}
+    assert set(OPTIONS) == set(inspect.signature(as_request).parameters) - {"table", "_control"}
 
 
 def test_lists_of_names():

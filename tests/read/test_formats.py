@@ -172,7 +172,7 @@ def test_a_file_that_was_cut_short_is_noted(write):
 
 
 def test_subjects_and_sequences_are_found_where_groups_are(write, monkeypatch):
-    def links(observed, treatment):
+    def links(observed, treatment, method):
         return [row_names(observed.table.column(name)) for name in treatment.columns]
 
     monkeypatch.setattr("jggm._data.prepare.reduce_rows", links)

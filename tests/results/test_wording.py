@@ -8,7 +8,6 @@ import pytest
 
 import jggm
 from jggm._common.compat import enable_x64
-from jggm._common.edition import DEFAULTS
 from jggm._data.dataset import Check, Rows
 from jggm._data.prepare import prepare
 from jggm._data.variables.transforms import TRANSFORMS
@@ -97,7 +96,7 @@ def test_subjects_with_graphs_of_their_own_are_no_population(fit):
 @pytest.mark.parametrize(("people", "phrase"), [(1, "a graph is that subject's"), (3, "on the safe side")])
 def test_too_few_subjects_reach_the_methods(fit, people, phrase):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 5))).add_prefix("g")
-    notes = prepare(table.assign(donor=np.arange(60) % people), subject="donor", _defaults=DEFAULTS).notes
+    notes = prepare(table.assign(donor=np.arange(60) % people), subject="donor").notes
     methods = changed(fit, {"subject": "donor", "defaults": 3}, notes=notes).methods()
     assert phrase in methods
     assert ("population" in methods) == (people > 1)
@@ -108,7 +107,7 @@ def test_what_the_data_layer_sets_aside_reaches_the_methods(fit):
     for row in range(1, len(x)):
         x[row, :5] += 0.7 * np.roll(x[row - 1, :5], 1)
     table = pd.DataFrame(x).add_prefix("g").assign(day=np.arange(600) * 7 // 6, w=np.arange(600) < 597)
-    options = {"sequence": "day", "sample_weight": "w", "most_variable": 5, "_defaults": DEFAULTS}
+    options = {"sequence": "day", "sample_weight": "w", "most_variable": 5}
     methods = changed(fit, notes=prepare(table.astype({"w": int}), **options).notes).methods()
     phrases = [
         "kept the 5 most variable of 7 variables.",

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jggm._common.edition import DEFAULTS
 from jggm._data.arguments.options import (
     as_layout,
     as_list,
@@ -81,13 +80,10 @@ def as_request(
     hidden: int | str = 0,
     sample_weight: str | None = None,
     _control: Control | None = None,
-    _defaults: int = DEFAULTS,
 ) -> Request:
-    """The arguments are those of `jggm.fit`, but for `_control` and `_defaults`: see `Treatment`."""
+    """The arguments are those of `jggm.fit`, but for `_control`: see `Treatment`."""
     adjusted, categorical = split_terms(name_list("covariates", covariates))
-    treatment = Treatment.of(
-        center, transform, subject, sequence, robust, hidden, sample_weight, _control, _defaults
-    )
+    treatment = Treatment.of(center, transform, subject, sequence, robust, hidden, sample_weight, _control)
     reading = as_reading(encoding, decimal, sheet, date_format)
     layout = as_layout(transpose, samples, annotation, long, duplicates)
     codes = as_codes(missing)

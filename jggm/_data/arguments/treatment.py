@@ -8,7 +8,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from jggm._common.choice import check_choice
-from jggm._common.edition import DEFAULTS
 from jggm._common.errors import InputError
 from jggm._data.arguments.options import name_list, one_name
 from jggm._data.variables.transforms import TRANSFORMS
@@ -27,7 +26,6 @@ class Treatment:
 
     Attributes:
         sequence: None for no series; no columns for the rows as they stand.
-        defaults: The edition of the defaults.
     """
 
     center: bool = True
@@ -38,7 +36,6 @@ class Treatment:
     hidden: int | Literal["auto"] = 0
     sample_weight: str | None = None
     control: Control | None = None
-    defaults: int = DEFAULTS
 
     @classmethod
     def of(
@@ -51,7 +48,6 @@ class Treatment:
         hidden: Any,
         sample_weight: Any = None,
         control: Control | None = None,
-        defaults: int = DEFAULTS,
     ) -> "Treatment":
         check_choice("center", center, (True, False))
         check_choice("transform", transform, (None, *TRANSFORMS))
@@ -69,9 +65,7 @@ class Treatment:
         if control is not None:
             check_choice("destroy", control.destroy, ("edges", "differences"))
         subject, sample_weight = one_name("subject", subject), one_name("sample_weight", sample_weight)
-        return cls(
-            bool(center), transform, subject, order, bool(robust), hidden, sample_weight, control, defaults
-        )
+        return cls(bool(center), transform, subject, order, bool(robust), hidden, sample_weight, control)
 
     def settings(self) -> dict[str, Any]:
         """As a fit records them."""

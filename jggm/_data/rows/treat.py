@@ -17,12 +17,14 @@ from jggm._data.rows.whitening import whiten
 
 
 class Method(NamedTuple):
-    """The steps that an earlier release took otherwise.
+    """The steps that an earlier release took otherwise, or not at all: see `jggm._editions`.
 
     Attributes:
         restores_lost: Whether lost directions are restored.
         shares_factors: Whether hidden causes are also sought in all cells together.
-        whole_past: Whether a series is freed of its subject's level and of the other variables' past.
+        own_graphs: Whether subjects that are also the groups have graphs of their own, of no population.
+        series_levels: Whether each subject's series is taken about its own mean.
+        cross_lags: Whether a series is freed of the other variables' past.
     """
 
     evidence: Callable[[Stack, Links], Evidence] = lambda rows, links: measure(
@@ -30,7 +32,12 @@ class Method(NamedTuple):
     )
     restores_lost: bool = True
     shares_factors: bool = True
-    whole_past: bool = True
+    own_graphs: bool = True
+    series_levels: bool = True
+    cross_lags: bool = True
+
+
+TODAY = Method()
 
 
 class Treated(NamedTuple):
@@ -70,9 +77,11 @@ def treat(
     for last in (True,) if links.series is None else (False, True):
         rows = stack
         if links.series is not None:
-            across = evidence if method.whole_past else None
+            across = evidence if method.cross_lags else None
             rows = whiten(stack, links.series, model, weights.weight * sampled, across)
         weights = weigh(rows, untied, sampled)
+        if not (last or method.cross_lags or treatment.hidden or any(along.size for along in lost)):
+            continue  # The second pass needs only the weights.
         rows = rows.weighted(weights.weight * sampled if treatment.robust else sampled)
         fewer = np.add(lost_df, rows.by_cell(weights.gross) * treatment.robust).tolist()
         evidence = method.evidence(rows, links)

@@ -17,7 +17,6 @@ from jggm._runner.problem.precision import single_suffices
 from jggm._runner.problem.shapes import pad_rows
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, PAPER_TINY
-from jggm._spec.settings import DEFAULTS
 from jggm._spec.structure import Labels
 
 
@@ -65,7 +64,6 @@ def bind(
     prior: MRF,
     sampler: str,
     dtype: str,
-    defaults: int = DEFAULTS,
     schedule: Schedule | None = None,
 ) -> Posterior:
     """Call this with 64-bit types enabled. Whatever can be refused is, before anything compiles."""
@@ -86,9 +84,7 @@ def bind(
     if dtype == "auto":
         single = isinstance(model, PartialCorrelation) and single_suffices(dataset, np.asarray(scale))
         dtype = "float32" if single else "float64"
-    graph_prior = prior._bind(
-        labels, members(dataset, prior).reshape(dataset.grid), dtype, defaults, schedule
-    )
+    graph_prior = prior._bind(labels, members(dataset, prior).reshape(dataset.grid), dtype, schedule)
     chance = dataset.chance if isinstance(model, PartialCorrelation) else None
     power = dataset.power if chance is None else dataset.chance_power
     basis = dataset.basis if dataset.bounds is None else dataset.bounds_basis
@@ -96,5 +92,5 @@ def bind(
     on_grid = [None if x is None else np.asarray(x).reshape(*dataset.grid, *x.shape[1:]) for x in arrays]
     stats = GramStats._make([*on_grid[:-1], chance, on_grid[-1]])
     stats = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(dtype), stats)
-    kernel = model._bind(stats, schedule, sampler, defaults)
+    kernel = model._bind(stats, schedule, sampler)
     return Posterior(replace(kernel, data=jax.device_put(kernel.data)), graph_prior)

@@ -46,13 +46,11 @@ def pose(
     devices: Any,
     settings: Mapping[str, Any],
     stored: Mapping[str, Any],
-    defaults: int,
 ) -> Problem:
     """Whatever can be refused is, before anything compiles.
 
     Args:
         stored: The settings of a checkpoint, if any. It keeps its precision and its order of pairs.
-        defaults: The edition of the default priors.
     """
     model, field = sampling.model, as_field(sampling.prior)
     dataset = screen(dataset, model, field)
@@ -66,7 +64,7 @@ def pose(
     mesh = layout(least if dtype == "auto" else dtype)
     schedule = shared_schedule(cells, nodes, rows, stored.get("blocks"))
     with on(mesh):
-        posterior = bind(dataset, model, field, sampling.sampler, dtype, defaults, schedule)
+        posterior = bind(dataset, model, field, sampling.sampler, dtype, schedule)
     taken = posterior.model.data.root.dtype.name
     mesh = layout(taken) if (dtype, taken) == ("auto", "float64") else mesh
     found = {"dtype": taken, "device": describe(mesh), "normalizer": posterior.prior.normalizer}

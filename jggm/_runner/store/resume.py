@@ -9,7 +9,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from jggm._common.edition import DEFAULTS
 from jggm._common.errors import InputError
 from jggm._core.gibbs import Posterior
 from jggm._core.hyper import Hypers
@@ -41,13 +40,13 @@ def started_with(path: Path | None) -> dict[str, Any]:
 
 
 def begin(
-    problem: Problem, running: Running, under: Callable[[int], Problem]
+    problem: Problem, running: Running, as_released: Callable[[], Problem]
 ) -> tuple[Problem, Paused, Checkpoint | None]:
     """The problem that the run is of, where it stands, and what keeps it.
 
     Args:
         problem: The call, as this release takes it.
-        under: Poses it under an earlier edition of the defaults, which formats 1 and 2 need.
+        as_released: Poses it under the checkpoint's edition of the defaults, which formats 1 and 2 need.
     """
     path = running.checkpoint
     start = Paused(problem.posterior, problem.plan, History(thin=problem.plan.thin or 1))
@@ -56,7 +55,7 @@ def begin(
     with on(problem.mesh):
         identity, dataset, notes = Identity.of(problem), problem.dataset, []
         if path.exists():
-            earlier, start = _resume(path, problem, identity, under)
+            earlier, start = _resume(path, problem, identity, as_released)
             notes = _outdated(earlier.posterior, problem.posterior)
             # Imputed values belong to the rows as they were compressed.
             if notes or not np.array_equal(earlier.dataset.root, dataset.root):
@@ -70,13 +69,12 @@ def begin(
 
 
 def _resume(
-    path: Path, problem: Problem, identity: Identity, under: Callable[[int], Problem]
+    path: Path, problem: Problem, identity: Identity, as_released: Callable[[], Problem]
 ) -> tuple[Problem, Paused]:
     with _opened(path) as stored:
         if stored.header["version"] <= released.LAST_VERSION:
             _refuse(path, identity.differences(released.settings(stored.header), {}))
-            defaults = problem.settings["defaults"]
-            earlier = problem if defaults == DEFAULTS else under(defaults)
+            earlier = as_released()
             _refuse(path, released.differences(stored, earlier))
             return earlier, Paused(earlier.posterior, earlier.plan, released.history(stored, earlier))
         _refuse(path, identity.differences(stored.header["settings"], stored.part("check")))

@@ -23,15 +23,14 @@ def test_the_couplings_prior_is_a_density_mostly_on_the_upper_half():
 
 
 @pytest.mark.parametrize(
-    ("prior", "grid", "defaults", "large"),
+    ("prior", "grid", "large"),
     [
-        (jggm.MRF(), (16, 13), 2, True),
-        (jggm.MRF(), (16, 13), 1, False),
-        (jggm.MRF(), (3, 10), 2, False),
-        (jggm.MRF(eta_space=0), (16, 13), 2, False),
+        (jggm.MRF(), (16, 13), True),
+        (jggm.MRF(), (3, 10), False),
+        (jggm.MRF(eta_space=0), (16, 13), False),
     ],
 )
-def test_only_large_coupled_grids_take_it(prior, grid, defaults, large):
+def test_only_large_coupled_grids_take_it(prior, grid, large):
     labels = Labels(range(grid[0]), range(grid[1]), range(3), None)
-    bound = prior._bind(labels, np.ones(grid, bool), float, defaults)
+    bound = prior._bind(labels, np.ones(grid, bool), float)
     assert isinstance(bound.hypers["eta1"], GridOdds) == large

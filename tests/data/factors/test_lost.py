@@ -3,6 +3,7 @@ import pytest
 
 from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
+from jggm._editions.edition import FIRST
 from tests.data.helpers import note
 from tests.data.rows.helpers import assert_calibrated, failed, frame
 
@@ -58,7 +59,7 @@ def test_with_few_rows_removed_components_cost_degrees_of_freedom():
 
 def test_a_run_of_the_first_defaults_keeps_its_data():
     x = without_components(np.random.default_rng(0).normal(size=(100, 30)), 2)
-    root = prepare(x, _defaults=1).root[0]
+    root = prepare(x, FIRST.method).root[0]
     np.testing.assert_allclose(root.T @ root, x.T @ x, atol=1e-9)
 
 

@@ -10,6 +10,7 @@ from jggm._data.cells.compress import project
 from jggm._data.prepare import prepare
 from jggm._data.rows.sandwich import Sandwich
 from jggm._data.rows.stack import Stack
+from jggm._editions.edition import SECOND
 from tests.data.helpers import note
 from tests.data.rows.helpers import assert_calibrated, autoregression, failed, frame
 
@@ -29,12 +30,12 @@ def errors(design, seeds, **changes):
 @pytest.mark.parametrize(
     ("name", "undeclared"),
     [
-        ("people", {"_defaults": 2}),
-        ("people_uneven", {"_defaults": 2}),
-        ("donors_50", {"_defaults": 2}),
-        ("lagged", {"_defaults": 2}),
-        ("lagged_2", {"_defaults": 2}),
-        ("lagged_gaps", {"_defaults": 2}),
+        ("people", {"method": SECOND.method}),
+        ("people_uneven", {"method": SECOND.method}),
+        ("donors_50", {"method": SECOND.method}),
+        ("lagged", {"method": SECOND.method}),
+        ("lagged_2", {"method": SECOND.method}),
+        ("lagged_gaps", {"method": SECOND.method}),
         ("survey", {"sample_weight": None, "exclude": ["w"]}),
         ("survey_clusters", {"subject": None, "exclude": ["area"]}),
     ],

@@ -4,9 +4,9 @@ import pytest
 from jggm._common.errors import InputError
 from jggm._data.arguments.treatment import Control
 from jggm._data.cells.compress import project
-from jggm._data.earlier import inflation
 from jggm._data.prepare import prepare
 from jggm._data.rows.stack import Stack
+from jggm._editions import inflation
 from tests.data.helpers import note
 from tests.data.rows.helpers import assert_calibrated, dispersion, failed, frame
 

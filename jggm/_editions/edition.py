@@ -1,0 +1,49 @@
+"""Each edition of the defaults, by what it lacks of the next. A change to a default needs a new one."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from jggm._data.rows.treat import Method
+from jggm._editions import inflation, priors
+from jggm._runner.problem.pose import Problem
+
+
+class Edition(NamedTuple):
+    """The default values are today's.
+
+    Attributes:
+        method: How the rows are treated.
+        priors: Puts the edition's default priors in place of today's.
+        robust: Whether rows are weighed by default.
+        measures_evidence: Between independent units, rather than from an assumed form of dependence.
+        floors_slab: Whether the default prior of a cell's own scale has a floor.
+    """
+
+    number: int = 3
+    method: Method = Method()
+    priors: Callable[[Problem], Problem] = lambda problem: problem
+    robust: bool = True
+    measures_evidence: bool = True
+    floors_slab: bool = True
+
+
+TODAY = Edition()
+SECOND = Edition(
+    2,
+    Method(inflation.assume, shares_factors=False, own_graphs=False, series_levels=False, cross_lags=False),
+    priors.second,
+    measures_evidence=False,
+)
+FIRST = SECOND._replace(
+    number=1,
+    method=SECOND.method._replace(restores_lost=False),
+    priors=priors.first,
+    robust=False,
+    floors_slab=False,
+)
+
+
+def edition_of(settings: Mapping[str, Any]) -> Edition:
+    """That of a fit or a checkpoint. The first was not recorded."""
+    number = settings.get("defaults", 1)
+    return {1: FIRST, 2: SECOND}.get(number, TODAY._replace(number=number))
