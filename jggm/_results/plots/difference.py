@@ -29,16 +29,14 @@ def plot_changes(
     pen = drawing.Pen.of(drawing.line_width(names, unit, len(changes)), value)
     nodes, size = radius * points, drawing.node_size(names, unit)
     segments = np.stack([nodes[first], nodes[second]], axis=1)
-    kinds = changes["change"].where(
-        changes["change"].isin(["appears", "vanishes", "flips"]), "changes strength"
-    )
+    kinds = changes["change"].where(changes["change"].isin(["appears", "vanishes", "flips"]), "other change")
     legend = {"rises": drawing.legend_line(1), "falls": drawing.legend_line(-1)} | drawing.legend_scale(
         pen, "by"
     )
     for kind, dashes in {
         "appears": "-",
         "vanishes": (0, (0.1, 1.8)),
-        "changes strength": (0, (3, 2)),
+        "other change": (0, (3, 2)),
         "flips": "-",
     }.items():
         rows = changes[kinds == kind]

@@ -107,7 +107,7 @@ def test_difference_network_draws_the_changes(fit):
     a, b = {"region": "A", "period": 1}, {"region": "B", "period": 2}
     changes, ax = fit.changes(a, b, min_change=0.15), fit.plot_changes(a, b, min_change=0.15)
     counts = [
-        len(drawn(ax, kind).get_segments()) for kind in ("appears", "vanishes", "flips", "changes strength")
+        len(drawn(ax, kind).get_segments()) for kind in ("appears", "vanishes", "flips", "other change")
     ]
     assert counts[:3] == [(changes["change"] == kind).sum() for kind in ("appears", "vanishes", "flips")]
     assert sum(counts) == len(changes) > 0
