@@ -83,12 +83,12 @@ def fit(
         model: `PartialCorrelation()`, the default, or the paper's `Neighborhood()`.
         prior: `MRF()`, the default, `MRF.paper()` or `Bernoulli(q)`.
         sampler: "pair", or for `Neighborhood` the paper's much slower "cholesky".
-        center: Remove each cell's mean, at the cost of one degree of freedom.
+        center: Remove each group's mean, at the cost of one degree of freedom.
         transform: "log", "log1p" or "rank", applied to every variable, or "clr" for counts or shares of
             which only the ratios within a row mean anything. "latent" takes each variable as an ordered cut
             of a normal one: for ordinal and binary items, limits of detection and many zeros.
         exclude: Columns that are not variables.
-        covariates: Columns to regress out in each cell. `"C(batch)"` takes numbers as categories.
+        covariates: Columns to regress out in each group. `"C(batch)"` takes numbers as categories.
         time_order: Every time label, earliest first.
         samples: A sample sheet (path or table). `table` then has one row a variable and one column a sample.
         n: The number of samples, or a dict of them, if `table` holds covariance matrices.
@@ -96,9 +96,9 @@ def fit(
         decimal: The decimal mark of a file, "." or ",".
         sheet: The worksheet of an Excel workbook.
         date_format: How the times are written, in the codes of `datetime.strptime`.
-        subject: A column of labels. Rows with one label, in one cell or in several, are not independent.
+        subject: A column of labels. Rows with one label, in one group or in several, are not independent.
             The graph is that of the population that the subjects come from.
-        sequence: A cell's rows (of each subject) are a series, in the order of this column or list of
+        sequence: A group's rows (of each subject) are a series, in the order of this column or list of
             columns. True takes them as they stand. The graph is that of what the past does not predict.
         robust: Weigh rows by how well they fit. By default on, except for the paper's model.
         hidden: How many unmeasured common causes to take out, or "auto".
@@ -161,7 +161,7 @@ def negative_control(
 
     "differences" deals regions and periods apart, after each group's means are removed, and a series without
     subjects in eighths. "edges" gives each variable a random sign for each row and for each subject's mean,
-    and shifts it around its series. That often leaves a variable constant in a cell of two or three rows, so
+    and shifts it around its series. That often leaves a variable constant in a group of two or three rows, so
     the control has less evidence there than the data.
 
     Args:

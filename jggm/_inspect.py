@@ -32,7 +32,7 @@ CORNER = 5
 
 
 def inspect(table: Any, **options: Any) -> Inspection:
-    """Show what `fit` would read: the format, each column's role, the cells, a corner, and every note.
+    """Show what `fit` would read: the format, each column's role, the groups, a corner, and every note.
 
     Nothing is sampled or warned. If `fit` would refuse the table, the result's `error` says why.
 

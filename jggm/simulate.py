@@ -139,11 +139,11 @@ def space_time(
         regions: Number of regions.
         periods: Number of periods.
         p: Number of variables.
-        n: Number of samples in each cell: one number, or an array that broadcasts to (regions, periods).
+        n: Number of samples in each group: one number, or an array that broadcasts to (regions, periods).
             Zeros are allowed.
         density: Share of all pairs that are edges.
         change: Share of the common graph's edges that move to other pairs in the next period.
-        perturbation: Share of the common graph's edges that each cell moves to other pairs.
+        perturbation: Share of the common graph's edges that each group moves to other pairs.
         seed: Seed of the graphs and the samples.
     """
     _check_count("regions", regions, 1)

@@ -86,7 +86,7 @@ def test_names_cannot_steer_the_terminal():
 
 def test_the_command(capsys, tmp_path):
     assert main(["inspect", str(CASES / "mwtab.txt"), "--space", "Arm", "--out", str(tmp_path / "no")]) == 0
-    assert "8 samples of 5 variables in 2 cells" in capsys.readouterr().out
+    assert "8 samples of 5 variables in 2 groups" in capsys.readouterr().out
     assert not (tmp_path / "no").exists()
     assert main(["inspect", str(CASES / "redcap.csv"), "--space", "arm"]) == 2
     printed = capsys.readouterr()

@@ -40,7 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
         usage="jggm inspect FILE [options]",
         help="show what fit would read, without sampling",
         description="Show the format and orientation of a table, the role of each column, the samples in "
-        "each cell and every note. It takes the flags of fit, and passes over those for sampling and output.",
+        "each group and every note. It takes the flags of fit, and ignores those for sampling and output.",
     )
     _add_fit(inspect, out=False)
 
@@ -90,7 +90,7 @@ def _add_selection(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--top", type=int, metavar="K", help="the K most probable edges of each graph")
     group.add_argument("--criterion", choices=("bic", "ebic"), help="each graph's best threshold")
-    group.add_argument("--ridge", type=float, default=0.0, metavar="X", help="for --criterion in small cells")
+    group.add_argument("--ridge", type=float, default=0.0, metavar="X", help="for --criterion, with few rows")
     group.add_argument(
         "--min-strength", type=float, metavar="X", help="count only partial correlations larger than this"
     )
@@ -131,7 +131,7 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--communities", metavar="FILE", help="CSV of variable, community: adds bridges to --centrality"
     )
-    group.add_argument("--by", metavar="COL", help="--differences among this column's labels, not all cells")
+    group.add_argument("--by", metavar="COL", help="--differences among this column's labels only")
     group.add_argument(
         "--change",
         **names,

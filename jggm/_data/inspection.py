@@ -22,7 +22,7 @@ class Inspection:
         orientation: What its rows are.
         columns: One row for each column: its `name`, its `role`, and `why`.
         variables: The nodes.
-        cells: The group columns, and the number of `samples` in each cell.
+        cells: The group columns, and the number of `samples` in each group.
         missing: The share of the values that is missing.
         corner: The first samples and variables, before any transform.
         notes: Every note that `fit` would issue before it samples.
@@ -48,7 +48,7 @@ class Inspection:
         lines = [f"Format:       {printable(self.format)}", f"Orientation:  {self.orientation}"]
         if self.variables:
             size = f"{count(self.shape[0], 'sample')} of {count(self.shape[1], 'variable')}"
-            lines.append(f"Read:         {size} in {count(len(self.cells), 'cell')}")
+            lines.append(f"Read:         {size} in {count(len(self.cells), 'group')}")
             lines.append(f"Missing:      {100 * self.missing:.3g}% of the values")
         lines += ["", "Columns"]
         for (role, why), names in self.columns.groupby(["role", "why"], sort=False)["name"]:
@@ -57,7 +57,7 @@ class Inspection:
             more = f" and {len(names) - most:,} more" if len(names) > most else ""
             lines += [_wrapped(f"{role} ({len(names):,}): {why}", "  "), _wrapped(shown + more, "      ")]
         if self.cells.shape[1] > 1:
-            lines += ["", "Samples in each cell", _indented(self._cell_table())]
+            lines += ["", "Samples in each group", _indented(self._cell_table())]
         lines += ["", "Corner", _indented(self.corner)]
         if self.notes:
             lines += ["", "Notes", *(f"  - {printable(note)}" for note in self.notes)]

@@ -185,7 +185,7 @@ def _examine(
         lost_df = [lost_rows(cell) for cell in cells]
         if any(lost_df):
             notes.append(
-                f"The rows of a cell have up to {count(max(lost_df), 'degree')} of freedom fewer than their "
+                f"The rows of a group have up to {count(max(lost_df), 'degree')} of freedom fewer than their "
                 "number, as after removing principal components or copying rows. Only the rest are counted."
             )
         if response is None:

@@ -34,7 +34,7 @@ def check_cells(sizes: dict[str, int], so_far: bool = False) -> None:
         least = "at least " if so_far else ""
         sides = " and ".join(f"{name!r} has {least}{size:,} distinct values" for name, size in sizes.items())
         raise InputError(
-            f"Column {sides}, which makes {least}{cells:,} cells; the limit is {MAX_CELLS:,}. Group the "
+            f"Column {sides}, which makes {least}{cells:,} groups; the limit is {MAX_CELLS:,}. Group the "
             f"values into fewer labels, or adjust for the column with {option('covariates')}."
         )
 
@@ -63,6 +63,6 @@ def _free_memory() -> int:
 def check_entries(cells: int, rows: int, variables: int) -> None:
     if cells * rows * variables > MAX_ENTRIES:
         raise InputError(
-            f"{cells:,} cells of up to {rows:,} rows and {variables:,} variables would hold more than "
-            f"{MAX_ENTRIES:,} numbers. Use fewer cells or variables, or fewer rows with missing values."
+            f"{cells:,} groups of up to {rows:,} rows and {variables:,} variables would hold more than "
+            f"{MAX_ENTRIES:,} numbers. Use fewer groups or variables, or fewer rows with missing values."
         )

@@ -52,7 +52,7 @@ class Assumptions:
 
         Each is measured on what is left after the options that were given, and fails in this case:
 
-        - Subjects: an unused column of labels, the rows' places in their cells, or rows that resemble each
+        - Subjects: an unused column of labels, the rows' places in their groups, or rows that resemble each
           other show that the evidence is counted over 1.15 times more than was allowed for, beyond chance.
         - Autocorrelation: the same, for the rows as they stand or in the order of an unused column of times.
         - Factors: the test of `hidden="auto"` finds a further one.
@@ -75,7 +75,7 @@ class Assumptions:
         The index is the table's own, or the line in the file. Weights average about 1, and all are 1 if
         the rows look normal or `robust` is off. It is empty for covariance matrices.
 
-        Weights are those of a multivariate t distribution whose tails are learned. Cells with fewer than 30
+        Weights are those of a multivariate t distribution whose tails are learned. Groups with fewer than 30
         degrees of freedom, or than twice the variables, share the covariance that distances are taken under.
         An `outlier` weighs under a half, and lies further out than any normal row would. Once rows are
         weighed, `precision()` and the noise describe the bulk of them.
@@ -96,14 +96,14 @@ class Assumptions:
     def loadings(self) -> xr.DataArray:
         """How far each hidden cause moves each variable, for one deviation of the cause, strongest first.
 
-        They are in the units of the transformed data, and NaN where a cell has fewer causes than another.
+        They are in the units of the transformed data, and NaN where a group has fewer causes than another.
 
-        They are known only up to a rotation. A cell with 30 degrees of freedom has its own, and smaller cells
+        They are known only up to a rotation. A group with 30 degrees of freedom has its own, and smaller ones
         share theirs. They are fitted in turn with a quick sparse graph, or past 400 variables by factor
         analysis.
 
         "auto" counts a cause if its eigenvalue stands out and it predicts the variables more cheaply than
-        single edges do, so a hub or a strong chain is none. It looks in each cell, and in all cells together.
+        single edges do, so a hub or a strong chain is none. It looks in each group, and in all together.
         """
         record = self._record
         loadings = record.dataset.loadings

@@ -21,7 +21,7 @@ def find_cells(record: Record, cells: Cells | None) -> Int[np.ndarray, " cell"]:
     cells = {} if cells is None else cells
     if not isinstance(cells, Mapping):
         raise InputError(
-            f"Name cells with a dict from group column to label{_example(record)}; got {cells!r}."
+            f"Name groups with a dict from group column to label{_example(record)}; got {cells!r}."
         )
     for name in cells:
         find_axis(record, name)
@@ -35,7 +35,7 @@ def find_cells(record: Record, cells: Cells | None) -> Int[np.ndarray, " cell"]:
 def find_cell(record: Record, cell: Cells | None) -> int:
     found = find_cells(record, cell)
     if len(found) > 1:
-        raise InputError(f"This takes one graph, not {len(found)}. Name its cell{_example(record)}.")
+        raise InputError(f"This takes one graph, not {len(found)}. Name its group{_example(record)}.")
     return int(found[0])
 
 
@@ -43,7 +43,7 @@ def find_sides(record: Record, a: Cells, b: Cells) -> tuple[np.ndarray, np.ndarr
     first, second = find_cells(record, a), find_cells(record, b)
     if len(both := np.intersect1d(first, second)):
         raise InputError(
-            f"Both sides hold {record.dataset.cell_name(both[0])}. Compare two sets with no cell in common."
+            f"Both sides hold {record.dataset.cell_name(both[0])}. Compare two sets with no group in common."
         )
     return first, second
 
@@ -80,7 +80,7 @@ def find_pair(record: Record, node: str, neighbor: str) -> int:
 def describe_cells(cells: Cells) -> str:
     """A set of cells as titles and messages name it."""
     parts = [f"{name}={'+'.join(map(str, _as_list(labels)))}" for name, labels in cells.items()]
-    return ", ".join(parts) or "all cells"
+    return ", ".join(parts) or "all groups"
 
 
 def _places(axis: Axis, labels: Any) -> Int[np.ndarray, " label"]:

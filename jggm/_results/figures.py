@@ -31,16 +31,16 @@ class Figures:
         ax: Axes | None = None,
         **rule: Unpack[RuleOptions],
     ) -> Axes:
-        """Draw each cell's network on one layout. Colour is the sign, width strength, opacity probability.
+        """Draw each group's network on one layout. Colour is the sign, width strength, opacity probability.
 
-        Hollow nodes have no data in that cell. Green marks a pooled edge that is above 0.1 in one cell and
+        Hollow nodes have no data in that group. Green marks a pooled edge that is above 0.1 in one group and
         below −0.1 in another. Past 150 nodes only the 20 strongest are named, and names are cut at 24
         characters.
 
         Args:
-            within: The cells to draw, such as `{"period": [3, 4]}`. Default: all.
-            around: A variable. Only it, its neighbours in those cells and the edges among them are drawn.
-            pooled: True draws the one network of `pooled(within)`, and False each cell's. By default the
+            within: The groups to draw, such as `{"period": [3, 4]}`. Default: all.
+            around: A variable. Only it, its neighbours in those groups and the edges among them are drawn.
+            pooled: True draws the one network of `pooled(within)`, and False each group's. By default the
                 whole fit is pooled if its graphs hardly differ.
             layout: "circle", "spring", or an (x, y) for each variable. Default: a circle up to 30 variables.
             ax: Where to draw.
@@ -59,7 +59,7 @@ class Figures:
         return plot_edge(self._record, node, neighbor, value, ax)
 
     def plot_matrix(self, cell: Cells | None = None, *, value: str = "prob", ax: Axes | None = None) -> Axes:
-        """Draw the "prob" or "partial_corr" of all pairs in one cell, or its mean over several.
+        """Draw the "prob" or "partial_corr" of all pairs in one group, or its mean over several.
 
         Past 600 variables, a pixel shows the largest entry that it covers.
         """
@@ -91,7 +91,7 @@ class Figures:
         ridge: float = 0.0,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw `bic_path`, one line a cell, with a dot at the graph that is selected."""
+        """Draw `bic_path`, one line a group, with a dot at the graph that is selected."""
         from jggm._results.plots.path import plot_bic
 
         return plot_bic(select(self._record, {"criterion": criterion, "ridge": ridge}), within, ax)

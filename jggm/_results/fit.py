@@ -36,12 +36,13 @@ if TYPE_CHECKING:
 class Fit(Figures, Assumptions, Matrices):
     """The posterior of every graph, as `jggm.fit` and `jggm.load` return it.
 
-    Arrays have one dimension for each group column, then `node` and `neighbor`. Methods name cells with a
+    Arrays have one dimension for each group column, then `node` and `neighbor`. Methods name groups with a
     dict from group column to label: `{"region": "MFC", "period": [3, 4]}`. A column that is left out
     stands for all its labels. A list that comes out empty says why when it is shown, and in `attrs["note"]`.
 
-    A cell is one group of samples: one combination of the labels in `space` and `time`. Cells that
-    `MRF.paper()` leaves out are NaN in the arrays, and have no rows in the tables.
+    A group is the samples of one combination of the labels in `space` and `time`, and has one graph. Names
+    such as `n_cells` call it a cell. Groups that `MRF.paper()` leaves out are NaN in the arrays, and have no
+    rows in the tables.
     """
 
     _chains: Chains
@@ -82,7 +83,7 @@ class Fit(Figures, Assumptions, Matrices):
 
     @property
     def n(self) -> xr.DataArray:
-        """The number of samples in each cell."""
+        """The number of samples in each group."""
         return self._record.labelled(self._record.dataset.n.copy(), "n_samples")
 
     @property
@@ -120,11 +121,11 @@ class Fit(Figures, Assumptions, Matrices):
 
         An edge of probability 0 passes only `threshold=0`, and `min_strength` does not go with `criterion`.
 
-        The columns are the groups, `node`, `neighbor`, `prob` with its Monte Carlo error `prob_mcse`,
-        `partial_corr` with its deviation and interval, and the cell's `n_samples`. Each pair appears once.
+        The table has the group columns, `node`, `neighbor`, `prob` with its Monte Carlo error `prob_mcse`,
+        `partial_corr` with its deviation and interval, and the group's `n_samples`. Each pair appears once.
 
         Args:
-            fdr: The longest list, over all cells, whose expected share of false edges is at most this.
+            fdr: The longest list, over all groups, whose expected share of false edges is at most this.
             threshold: Edges of at least this probability. 0 lists every pair.
             top: This many edges in each graph. Ties go to the stronger edge.
             criterion: "bic" or "ebic": in each graph, the threshold at which that criterion is lowest.
@@ -140,12 +141,12 @@ class Fit(Figures, Assumptions, Matrices):
     def pooled(
         self, within: Cells | None = None, *, interval: float = 0.95, **rule: Unpack[RuleOptions]
     ) -> pd.DataFrame:
-        """The edges of the mean graph of some cells (default: all), one row a pair, selected as in `edges`.
+        """The edges of the mean graph of some groups (default: all), one row a pair, selected as in `edges`.
 
-        `prob` and `partial_corr` are means over the cells that have evidence on the pair, and the interval is
-        that of the mean. `partial_corr_min` and `partial_corr_max` are the lowest and highest of those cells.
+        `prob` and `partial_corr` are means over the groups that have evidence on the pair, and the interval
+        is that of the mean. `partial_corr_min` and `partial_corr_max` are the lowest and highest of them.
 
-        Each cell counts alike, whatever its size, and `n_cells` and `n_samples` say how many counted.
+        Each group counts alike, whatever its size, and `n_cells` and `n_samples` say how many counted.
         `criterion` does not apply.
         """
         return Pooled(select(self._record, rule), find_cells(self._record, within)).table(interval)
@@ -160,7 +161,7 @@ class Fit(Figures, Assumptions, Matrices):
         With k edges, m degrees of freedom and the correlation matrix R, BIC is m (tr RΘ − log det Θ) + k log
         m, and EBIC adds 2k log p. Edges enter in order of probability. A path of over 80 edges is searched on
         a grid that is refined around its lowest point. Graphs whose estimate does not exist are skipped with
-        a warning, and cells without data get no edges. Imputed values count as observed, with a warning.
+        a warning, and groups without data get no edges. Imputed values count as observed, with a warning.
         """
         path = select(self._record, {"criterion": criterion, "ridge": ridge}).path
         cells = pd.DataFrame(self._record.cell_columns(path["cell"].to_numpy()), index=path.index)
@@ -180,8 +181,8 @@ class Fit(Figures, Assumptions, Matrices):
         """The edges that change from `a` to `b`, judged on joint draws of both.
 
         `prob` is the probability that the partial correlation moves by more than `min_change` in the
-        direction of `difference`. An absent edge counts as 0. A set of cells has the mean partial correlation
-        of its cells, and has an edge if most of them do. Cells with no evidence on a pair do not count.
+        direction of `difference`. An absent edge counts as 0. A set of groups has their mean partial
+        correlation, and has an edge if most of them do. Groups with no evidence on a pair do not count.
         `change` is the most specific word that holds nearly whenever the edge changes, and `prob_label` the
         probability that it changes in just that way.
 
@@ -195,7 +196,7 @@ class Fit(Figures, Assumptions, Matrices):
         Under the paper's model, a difference counts only if it also holds once both sides are shrunk alike.
 
         Args:
-            a, b: Two cells or sets of cells that do not overlap.
+            a, b: Two groups or sets of groups that do not overlap.
             fdr: The expected share of false calls in the list.
             min_change: The smallest difference in partial correlation that counts.
             kind: "presence" counts only edges that appear or vanish, "strength" only those on both sides.
@@ -236,10 +237,10 @@ class Fit(Figures, Assumptions, Matrices):
         `partial_corr_low`.
 
         Args:
-            within: The cells to compare. Default: all.
-            by: A group column, whose labels are then the groups. By default each cell is one.
-            change: Two sets of cells, such as `({"visit": 1}, {"visit": 2})`. The groups are then compared
-                on their change from the first to the second: a difference of differences.
+            within: The groups to compare. Default: all.
+            by: A group column. Its labels are then compared, each as the mean of its groups.
+            change: Two sets of groups, such as `({"visit": 1}, {"visit": 2})`. What is compared is then the
+                change from the first to the second: a difference of differences.
         """
         return differences.difference_table(
             self._record,
@@ -255,9 +256,9 @@ class Fit(Figures, Assumptions, Matrices):
     def shared_edges(
         self, within: Cells | None = None, *, fdr: float = 0.1, threshold: float = 0.5
     ) -> pd.DataFrame:
-        """The edges that every cell has, among the cells `within` that have evidence on them.
+        """The edges that every group has, among the groups `within` that have evidence on them.
 
-        Their strength can differ: `partial_corr_min` and `partial_corr_max` give its range over the cells.
+        Their strength can differ: `partial_corr_min` and `partial_corr_max` give its range over the groups.
         """
         return patterns.shared_table(self._record, within, fdr, threshold)
 
@@ -266,8 +267,8 @@ class Fit(Figures, Assumptions, Matrices):
     ) -> pd.DataFrame:
         """The edges that one group has and no other.
 
-        The groups are the labels of the column `by` (default: the space column, if there is one). A group
-        of several cells has an edge if most of them do.
+        It compares the labels of the column `by` (default: the space column, if there is one). A label
+        that spans several groups has an edge if most of them do.
         """
         return patterns.specific_table(self._record, by, within, fdr, threshold)
 
@@ -283,7 +284,7 @@ class Fit(Figures, Assumptions, Matrices):
     def centrality(
         self, within: Cells | None = None, *, interval: float = 0.95, communities: Communities | None = None
     ) -> pd.DataFrame:
-        """Each node's centrality in each cell, with intervals. No edges are selected: all count in each draw.
+        """Each node's centrality in each group, with intervals. No edges are selected: all count in a draw.
 
         `strength` sums the sizes of the node's partial correlations, `expected_influence` sums them with
         their signs, and `degree` counts its edges.
@@ -309,7 +310,7 @@ class Fit(Figures, Assumptions, Matrices):
         """How a `measure` of `centrality` differs from `a` to `b`: in the whole network, then at each node.
 
         `prob` is the probability that it moves by more than `min_change` in the direction of `difference`.
-        The network's value is the sum over its edges, and a set of cells has the mean of its cells.
+        The network's value is the sum over its edges, and a set of groups has their mean.
         The default measure is "strength", or with `communities` "bridge_strength".
 
         Only pairs on which both sides have evidence count. It warns if the sides differ much in their ties.
@@ -325,7 +326,7 @@ class Fit(Figures, Assumptions, Matrices):
         )
 
     def modules(self, within: Cells | None = None, **rule: Unpack[RuleOptions]) -> pd.DataFrame:
-        """Each node's `module` in each cell's graph, selected as in `edges`: 1 is the largest, 0 is none.
+        """Each node's `module` in each group's graph, selected as in `edges`: 1 is the largest, 0 is none.
 
         They are Louvain's communities, with the sizes of the partial correlations as weights.
         """
@@ -349,7 +350,7 @@ class Fit(Figures, Assumptions, Matrices):
     def to_arviz(self, *, scalars: bool = False) -> Any:
         """The kept draws, and `sample_stats.lp`: InferenceData before ArviZ 1, a DataTree from then on.
 
-        The posterior holds `log_density`, the learned hyperparameters, each cell's `edge_count` and each
+        The posterior holds `log_density`, the learned hyperparameters, each group's `edge_count` and each
         variable's `noise_sd`. With `keep_edges` it also has `edge`, `partial_corr` and `coef`. There is no
         `log_likelihood`, since both models use a pseudo-likelihood. A group column whose name ArviZ or netCDF
         cannot take gets an underscore: "chain" becomes "chain_", and "mg/l" becomes "mg_l".
@@ -360,14 +361,14 @@ class Fit(Figures, Assumptions, Matrices):
         return inference_data.to_arviz(self._record, scalars)
 
     def to_networkx(self, cell: Cells | None = None, **rule: Unpack[RuleOptions]) -> nx.Graph:
-        """One cell's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`.
+        """One group's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`.
 
         `weight` is the size of the partial correlation.
         """
         return exports.to_networkx(select(self._record, rule), cell)
 
     def to_graphml(self, path: PathLike, within: Cells | None = None, **rule: Unpack[RuleOptions]) -> None:
-        """Write GraphML for Cytoscape or Gephi. Several cells give parallel edges that carry their labels."""
+        """Write GraphML for Cytoscape or Gephi. Several groups give parallel edges, with their labels."""
         exports.write_graphml(select(self._record, rule), path, within)
 
     def to_csv(self, path: PathLike, **rule: Unpack[RuleOptions]) -> None:
@@ -384,7 +385,7 @@ class Fit(Figures, Assumptions, Matrices):
         which a notebook displays.
 
         The page holds the pairs that are selected or reach probability 0.5 in some graph. To stay under 10 MB
-        it thins the draws behind its comparisons, and past 125,000 pairs × cells drops the least probable
+        it thins the draws behind its comparisons, and past 125,000 pairs × groups drops the least probable
         pairs.
         """
         from jggm._results.page import document
@@ -398,7 +399,7 @@ class Fit(Figures, Assumptions, Matrices):
     def save(self, path: PathLike, *, chains: bool | None = None) -> None:
         """Write a netCDF file for `jggm.load`. A file already there is replaced once the new one is whole.
 
-        The file has a format version and checksums, and no pickle. It holds each cell's cross-products and
+        The file has a format version and checksums, and no pickle. It holds each group's cross-products and
         means, and under "rank" each variable's sorted values, so guard it as you do the data.
 
         Args:

@@ -25,20 +25,20 @@ class Matrices:
         return estimate(self._record)
 
     def covariance(self) -> xr.DataArray:
-        """Each cell's covariance matrix, made to predict new rows, in the units of the transformed data.
+        """Each group's covariance matrix, made to predict new rows, in the units of the transformed data.
 
-        It joins the cell's own rows, the other cells' and the graph, in shares that held-out rows choose.
-        It is positive definite in every cell, and describes all the rows, outliers and hidden causes too.
+        It joins the group's own rows, the other groups' and the graph, in shares that held-out rows choose.
+        It is positive definite in every group, and describes all the rows, outliers and hidden causes too.
 
         It is worked out at the first call, and changes nothing in the graph:
 
-        - Each cell's variances and correlations are drawn toward those of all cells, and its correlations
+        - Each group's variances and correlations are drawn toward those of all groups, and its correlations
           toward zero, as far as five-fold cross-validation asks. A subject's rows, or a stretch of a series,
           are held out together. Missing values are completed by EM.
         - That is averaged with the correlations of the posterior mean graph, whose share is at most a half.
           Along the directions of most variance, of which a pseudo-likelihood says little, the first step
           gives the variance.
-        - For `score` and `predict`, means and covariate effects are drawn toward those of all cells likewise.
+        - For `score` and `predict`, means and covariate effects are drawn toward the common ones likewise.
 
         With `sample_weight` it is the population's. A file of format 1 or 2 has none if its rows were weighed
         down or taken as a series.
@@ -56,21 +56,21 @@ class Matrices:
         ridge: float = 0.0,
         min_strength: float | None = None,
     ) -> xr.DataArray:
-        """Each cell's precision matrix, in the units of the transformed data.
+        """Each group's precision matrix, in the units of the transformed data.
 
         The refit is algorithm 17.1 of Hastie, Tibshirani and Friedman, The Elements of Statistical Learning.
         It describes the rows as the sampler saw them, and takes imputed values as observed, with a warning.
 
         Args:
-            refit: True gives the maximum-likelihood estimate from the cell's rows alone, with zeros off the
-                edges selected as in `edges`, and NaN where the cell has no evidence on a variable. False
+            refit: True gives the maximum-likelihood estimate from the group's rows alone, with zeros off the
+                edges selected as in `edges`, and NaN where the group has no evidence on a variable. False
                 gives the inverse of `covariance`, which borrows, always exists and predicts better, but has
                 no exact zeros. It takes none of the other keywords.
-            ridge: Added to the diagonal of the cell's correlation matrix. Any positive value makes the
+            ridge: Added to the diagonal of the group's correlation matrix. Any positive value makes the
                 refit exist.
 
         Raises:
-            InputError: If a cell has too few samples to refit its edges.
+            InputError: If a group has too few samples to refit its edges.
         """
         check_choice("refit", refit, (True, False))
         if not refit:
@@ -84,7 +84,7 @@ class Matrices:
         return precision_matrices(self._record, map(selection.pairs_of, range(self._record.cells)), ridge)
 
     def score(self, table: Any, **reading: Any) -> pd.Series:
-        """Each new row's log density under the mean and `covariance` of the cell that its labels name.
+        """Each new row's log density under the mean and `covariance` of the group that its labels name.
 
         It is the density of the transformed values, and of those that are there if some are missing.
 
@@ -121,7 +121,7 @@ class Matrices:
 
         It is of the variance that the covariates leave.
 
-        The interval is approximate: Fisher's z on the rows that the cell has or borrows, with the upper end
+        The interval is approximate: Fisher's z on the rows that the group has or borrows, with the upper end
         raised for the doubt about the edges.
         """
         return predictability_table(self._record, self._estimate, within, interval)

@@ -91,7 +91,7 @@ def _data(record: Record) -> list[str]:
     if record.axes:
         grid = " × ".join(f"{axis.name} ({len(axis.labels)})" for axis in record.axes)
         empty = np.count_nonzero(data.n == 0)
-        lines.append(f"{grid}, {_range(data.n)} samples a cell" + (f", {empty} empty" if empty else ""))
+        lines.append(f"{grid}, {_range(data.n)} samples a group" + (f", {empty} empty" if empty else ""))
     return lines
 
 

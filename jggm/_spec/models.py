@@ -32,13 +32,13 @@ OWN_FLOOR = 0.03
 class PartialCorrelation:
     """The default model: each pair's partial correlation is exactly zero, or comes from a slab.
 
-    Where an edge is present, its value is the sum of terms that cells share and the cell's own term.
+    Where an edge is present, its value is the sum of terms that groups share and the group's own term.
     For each scale, a number fixes it, a NumPyro distribution is its prior, and None learns it under a
     log-normal prior.
 
     Args:
-        slab: The scale of a cell's own term, τ, in units of partial correlation.
-        shared_slab: That of the term common to all cells, τ_b. With 0, no values are shared.
+        slab: The scale of a group's own term, τ, in units of partial correlation.
+        shared_slab: That of the term common to all groups, τ_b. With 0, no values are shared.
         period_slab: That of the term common to the regions of a period, τ_t, on a grid with both
             axes. 0 leaves the term out.
         positive_share: The share of edges that are expected to be positive. None learns it, so that reversing
@@ -74,7 +74,7 @@ class PartialCorrelation:
         for name in ("shared_slab", "period_slab"):
             if name not in scales and getattr(self, name) not in (None, 0):
                 needs = (
-                    "two or more cells"
+                    "two or more groups"
                     if name == "shared_slab"
                     else "space, time and a shared_slab that is not 0"
                 )
@@ -101,14 +101,14 @@ class Neighborhood:
     """The model of Lin, Wang, Yang and Zhao: a spike-and-slab regression for each node.
 
     Args:
-        slab: Their l. The slab's deviation in node i's regression is l × sd(X_i), in each cell.
+        slab: Their l. The slab's deviation in node i's regression is l × sd(X_i), in each group.
         spike_ratio: Their δ, the spike's deviation over the slab's.
-        nu: ν of the noise variances' prior, IG(ν/2, λν/2). None takes their ν = 0 in a cell with
+        nu: ν of the noise variances' prior, IG(ν/2, λν/2). None takes their ν = 0 in a group with
             more degrees of freedom than variables, and ν = 1 elsewhere, where 0 is improper.
         lam: λ, in the data's units squared. None takes each variable's variance.
         rule: "symmetric" gives both regressions of a pair one indicator. "and" and "or" give them
             one each, and count an edge where both are on, or either.
-        shrink_slab: Multiply l by n/p in a cell with fewer samples than variables, as in their
+        shrink_slab: Multiply l by n/p in a group with fewer samples than variables, as in their
             brain study. Degrees of freedom stand in for n.
     """
 

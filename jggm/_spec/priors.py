@@ -38,9 +38,9 @@ PAPER_TINY = 2
 
 @dataclass(frozen=True, repr=False)
 class MRF:
-    """A Markov random field that makes an edge's presence agree between neighbouring cells.
+    """A Markov random field that makes an edge's presence agree between neighbouring groups.
 
-    An edge's pattern over the grid has the weight exp(η1 × cells that have it + ηs × agreeing pairs
+    An edge's pattern over the grid has the weight exp(η1 × groups that have it + ηs × agreeing pairs
     of regions + ηt × agreeing consecutive periods). For each η, a number fixes it, a NumPyro
     distribution is its prior, and None learns it under a default prior.
 
@@ -86,7 +86,7 @@ class MRF:
     ) -> "MRF":
         """The field as Lin et al. use it.
 
-        η1 is fixed, ηs and ηt are uniform on [0, 2] and learned from the pseudo-likelihood, and cells
+        η1 is fixed, ηs and ηt are uniform on [0, 2] and learned from the pseudo-likelihood, and groups
         of at most two samples are left out. `options` are the other keywords of `MRF`.
         """
         prior = cls(eta1, eta_space, eta_time, **options)

@@ -79,7 +79,7 @@ def test_what_real_files_lack_is_reported(data_dir):
     brain = read(data_dir, "brainspan_12genes.csv --space region --time period --transform log1p")
     note(brain, "26 rows without a label")
     note(brain, "'sample'", "identifier")
-    note(brain, "cells without samples")
+    note(brain, "groups without samples")
     note(read(data_dir, "beijing_air_daily.csv.gz --space station"), "3,006 missing values")
     tcell = read(data_dir, "tcell_timecourse.csv --space experiment --time time")
     note(tcell, "'EGR1' in experiment=tcell.34, time=2")

@@ -341,7 +341,7 @@ def test_too_many_cells_terms_or_entries(monkeypatch):
     with pytest.raises(InputError, match="remove it from covariates="):
         prepare(MATRIX.T.reset_index(), covariates=["index"])
     assert_values(prepare(MATRIX.T.reset_index()), X)
-    with pytest.raises(InputError, match="Use fewer cells or variables"):
+    with pytest.raises(InputError, match="Use fewer groups or variables"):
         prepare(ARMED, space="arm")
     assert_values(prepare(ARMED, space="arm", variables=NAMES[:3]), X[NAMES[:3]], ARMS)
 

@@ -104,7 +104,7 @@ def test_summary_tells_data_sharing_edges_and_convergence():
     text = " ".join(str(fit).split())
     for part in (
         "40 samples of 4 variables",
-        "tissue (2), 10 to 30 samples a cell",
+        "tissue (2), 10 to 30 samples a group",
         "75% of the edges of one tissue",
         "eta_space = 0.5 (fixed)",
         "90% of the variance",

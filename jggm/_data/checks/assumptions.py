@@ -96,7 +96,7 @@ def _subjects(suspect: Suspect, twins: float, treatment: Treatment) -> Check:
         remedy, advice = "check the labels", f"Check the labels in {quote(treatment.subject)}."
     note = (
         f"Rows {'of different subjects ' * bool(treatment.subject)}"
-        f"{f'with the same {quote(column)}' if column else 'at one place in a cell'} correlate by "
+        f"{f'with the same {quote(column)}' if column else 'at one place in a group'} correlate by "
         f"{suspect.correlation:.2f}, so the same evidence is counted about {suspect.factor:.1f} times, "
         f"{_FALSE_EDGES}. {advice}"
     )
@@ -160,7 +160,7 @@ def factors(
         remedy = f"hidden={taken + number}" if hidden else "hidden='auto'"
         note = (
             f"The variables share {count(number, 'further factor' if hidden else 'factor')}, with up to "
-            f"{share:.0%} of a cell's variance. An unmeasured common cause gives false edges among all that "
+            f"{share:.0%} of a group's variance. An unmeasured common cause gives false edges among all that "
             f"it acts on. To take it out, give {option('hidden')} "
             f"{f'the number {taken + number}' if hidden else 'a number, or auto'}."
         )

@@ -32,7 +32,7 @@ def check_collinear(cells: Sequence[Cell], data: Dataset) -> list[str]:
         if len(relations[0][0]) > FEW:
             return [
                 f"The variables are linearly dependent, as after normalising each sample: {found}. This "
-                f"inflates partial correlations in cells with more samples than variables. "
+                f"inflates partial correlations in groups with more samples than variables. "
                 f"{remedy} to avoid it."
             ]
         if max(spare for _, spare in relations) >= CERTAIN:
@@ -47,7 +47,7 @@ def check_collinear(cells: Sequence[Cell], data: Dataset) -> list[str]:
     ]
     if local:
         found = listing(local, quoted=False, separator="; ")
-        return [f"Variables are linearly dependent within {count(len(local), 'cell')}: {found}."]
+        return [f"Variables are linearly dependent within {count(len(local), 'group')}: {found}."]
     return []
 
 

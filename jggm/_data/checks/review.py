@@ -18,21 +18,23 @@ def review(data: Dataset) -> list[str]:
         ((data.n > 0) & (data.df == 0), "with too few samples for a degree of freedom"),
     ):
         if cells.any():
-            notes.append(f"No evidence comes from {count(cells.sum(), 'cell')} {why}: {_cells(data, cells)}.")
+            notes.append(
+                f"No evidence comes from {count(cells.sum(), 'group')} {why}: {_cells(data, cells)}."
+            )
 
     idle = ~data.active & (data.df > 0)[:, None]
     never = ~data.active.any(axis=0)
     if never.any():
         names = [data.variables[j] for j in np.flatnonzero(never)]
         notes.append(
-            f"No evidence comes from {count(len(names), 'variable')} absent or constant in every cell: "
+            f"No evidence comes from {count(len(names), 'variable')} absent or constant in every group: "
             f"{listing(names)}."
         )
     partly = np.flatnonzero(idle.any(axis=0) & ~never)
     if len(partly):
         places = [f"{quote(data.variables[j])} in {_first_cell(data, idle[:, j])}" for j in partly[:SHOWN]]
         notes.append(
-            "A variable gives no evidence in a cell where it is absent or constant: "
+            "A variable gives no evidence in a group where it is absent or constant: "
             f"{listing(places, quoted=False, separator='; ', total=len(partly))}."
         )
     if data.missing is not None:
@@ -56,25 +58,25 @@ def _cells(data: Dataset, chosen: np.ndarray) -> str:
 
 def _first_cell(data: Dataset, chosen: np.ndarray) -> str:
     others = int(chosen.sum()) - 1
-    return data.cell_name(int(chosen.argmax())) + (f" and {count(others, 'other cell')}" if others else "")
+    return data.cell_name(int(chosen.argmax())) + (f" and {count(others, 'other group')}" if others else "")
 
 
 def _why_no_evidence(data: Dataset) -> str:
     if data.df.any():
         idle = [data.variables[j] for j in np.flatnonzero(~data.active.any(axis=0))]
         return (
-            f"No cell has two variables that vary{f': {listing(idle)} never do' if idle else ''}. "
+            f"No group has two variables that vary{f': {listing(idle)} never do' if idle else ''}. "
             "Check the variables, and that the covariates do not include them."
         )
     if data.n.max() > 1:
         return (
-            f"The covariates use up every degree of freedom: no cell has more than {data.n.max()} samples. "
+            f"The covariates use up every degree of freedom: no group has more than {data.n.max()} samples. "
             f"Use fewer {option('covariates')}, or larger groups."
         )
     columns = [axis.name for axis in (data.space, data.time) if axis]
     if columns and data.n.sum() > 1:
         return (
-            f"Grouping by {listing(columns)} leaves at most one sample a cell, and a graph needs several. "
+            f"Grouping by {listing(columns)} leaves at most one sample a group, and a graph needs several. "
             "If a column is continuous or names the samples, group its values into fewer labels."
         )
     return "There is only one sample, and a graph needs several. Give one row a sample."

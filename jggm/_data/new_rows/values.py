@@ -55,7 +55,7 @@ def _by_knots(
                 out[own, j] = np.where(np.isnan(x[own, j]), np.nan, found)
             elif direction > 0:
                 raise InputError(
-                    f"Ranks were taken within each cell, and {data.cell_name(cell)} had no value of "
+                    f"Ranks were taken within each group, and {data.cell_name(cell)} had no value of "
                     f"{quote(rows.names[j])} to rank a new one among. Leave those values out."
                 )
     return out

@@ -42,7 +42,7 @@ def check_options(treatment: Treatment, members: Sequence[Int[np.ndarray, " samp
         raise InputError(f"center=False does not apply {_LATENT}, whose cuts take in the mean. Leave it out.")
     if ranked_together(members):
         raise InputError(
-            f"The median cell has under {RANKED_ALONE} samples, too few for the cuts that each cell gets "
+            f"The median group has under {RANKED_ALONE} samples, too few for the cuts that each group gets "
             f"{_LATENT}. Use transform='rank', or larger groups."
         )
 

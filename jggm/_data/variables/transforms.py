@@ -44,7 +44,7 @@ def apply_transform(
     if transform in RANKED:
         if pooled := ranked_together(members):
             table.notes.append(
-                f"The median cell has under {RANKED_ALONE} samples, so ranks were taken over all rows."
+                f"The median group has under {RANKED_ALONE} samples, so ranks were taken over all rows."
             )
         for cell in [rows] if pooled else members:
             x[cell] = _normal_scores(x[cell], None if weight is None else weight[cell])

@@ -91,7 +91,7 @@ def compare_groups(
     free = list(record.axes)
     if change is not None:
         if not isinstance(change, tuple | list) or len(change) != 2:
-            raise InputError(f"change must be two sets of cells, before and after; got {change!r}.")
+            raise InputError(f"change must be two sets of groups, before and after; got {change!r}.")
         before, after = (np.intersect1d(side, cells) for side in find_sides(record, *change))
         sides = [(-1, before), (1, after)]
         free = [axis for axis in free if axis.name not in change[0] or axis.name not in change[1]]

@@ -31,7 +31,7 @@ class Pooled:
     def __post_init__(self) -> None:
         if self.selection.rule.criterion:
             raise InputError(
-                "criterion judges each cell's own graph. Select pooled edges with fdr, threshold or top."
+                "criterion judges each group's own graph. Select pooled edges with fdr, threshold or top."
             )
 
     @classmethod
@@ -98,7 +98,7 @@ class Pooled:
     def why_empty(self) -> str:
         record = self.record
         if np.isnan(self.prob).all():
-            return "These cells have too few samples to give evidence on any pair."
+            return "These groups have too few samples to give evidence on any pair."
         df = record.dataset.effective_df[self.cells].sum()
         return (
             f"No pair passes the rule ({self.selection.rule}) in the mean of these graphs. "

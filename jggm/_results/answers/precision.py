@@ -33,7 +33,7 @@ def adjacency(record: Record, cell: int, pairs: Int[np.ndarray, " edge"]) -> Boo
 
 def name_cells(record: Record, cells: Sequence[int], most: int = 4) -> str:
     names = [f"{record.dataset.cell_name(cell)} (n = {record.dataset.n[cell]})" for cell in cells[:most]]
-    return "; ".join(names) + (f" and {len(cells) - most} more cells" if len(cells) > most else "")
+    return "; ".join(names) + (f" and {len(cells) - most} more groups" if len(cells) > most else "")
 
 
 def ridge_remedy(ridge: float) -> str:
@@ -63,7 +63,7 @@ def precision_matrices(
         raise InputError(
             f"No precision matrix exists for {name_cells(record, failed)}: the samples are too few, or the "
             f"variables too collinear, for the selected edges. Select fewer, or pass {ridge_remedy(ridge)}. "
-            "Or pass refit=False, for a matrix that borrows between cells and always exists."
+            "Or pass refit=False, for a matrix that borrows between groups and always exists."
         )
     precision /= sd[:, :, None] * sd[:, None, :]
     return record.labelled(precision, "precision").assign_attrs(ridge=ridge)

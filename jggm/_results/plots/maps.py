@@ -22,7 +22,7 @@ NO_EVIDENCE: dict[str, Any] = {
     "color": "white",
     "edgecolors": style.INK,
     "linewidths": 0.6,
-    "label": "no data in the cell",
+    "label": "no data in the group",
 }
 
 

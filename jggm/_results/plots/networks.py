@@ -100,7 +100,7 @@ def plot_networks(
         edges = Edges.of_mean(Pooled(selection, cells))
         cells, active = cells[:1], active.any(axis=0, keepdims=True)
     elif len(cells) > MOST_PANELS:
-        raise InputError(f"{len(cells):,} networks are too many for one figure. Choose some of the cells.")
+        raise InputError(f"{len(cells):,} networks are too many for one figure. Choose some of the groups.")
     else:
         edges = Edges.of_each(selection)
     shown = np.arange(record.nodes)

@@ -58,7 +58,7 @@ def choose_mesh(devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, d
         if need[0] <= free[0] and need[1] <= free[1]:
             return mesh
     on_device = bool(need[0] <= free[0])
-    remedies = ["fewer variables, cells or chains"]
+    remedies = ["fewer variables, groups or chains"]
     if dtype == "float64":
         remedies.append("dtype='float32'")
     if len(plan.kept):
@@ -67,7 +67,7 @@ def choose_mesh(devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, d
         remedies.append("more devices, or devices='cpu'")
     where = "each device" if on_device else "this machine"
     raise InputError(
-        f"{plan.chains} chains of {plan.cells} cells with {plan.nodes} variables need about "
+        f"{plan.chains} chains of {plan.cells} groups with {plan.nodes} variables need about "
         f"{need[on_device] / _GIB:.1f} GiB on {where}, which has {free[on_device] / _GIB:.1f} GiB free. "
         f"Use {'; '.join(remedies)}."
     )

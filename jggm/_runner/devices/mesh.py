@@ -47,8 +47,8 @@ def meshes(devices: Any, chains: int, cells: int) -> list[Mesh]:
     ]
     if not found:
         raise InputError(
-            f"{chains} chains of {cells} cells do not spread evenly over {len(choices[0])} devices. "
-            "Choose chains and devices so that the devices divide chains × cells."
+            f"{chains} chains of {cells} groups do not spread evenly over {len(choices[0])} devices. "
+            "Choose chains and devices so that the devices divide chains × groups."
         )
     first = min(found, key=lambda mesh: (mesh.shape["cell"], -mesh.size))
     return [first, *(mesh for mesh in found if mesh.size > first.size)]

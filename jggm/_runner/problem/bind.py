@@ -35,13 +35,13 @@ def screen(dataset: Dataset, model: PartialCorrelation | Neighborhood, prior: MR
     member, nodes = members(dataset, prior), len(dataset.variables)
     if not member.any():
         raise InputError(
-            f"The paper's prior leaves out cells of at most {PAPER_TINY} samples, and no cell has more. "
+            f"The paper's prior leaves out groups of at most {PAPER_TINY} samples, and no group has more. "
             "Use the default prior, jggm.MRF()."
         )
     if not member.all():
         out = np.flatnonzero(~member)
         note = (
-            f"The paper's prior leaves out {len(out)} of {len(member)} cells, which have at most "
+            f"The paper's prior leaves out {len(out)} of {len(member)} groups, which have at most "
             f"{PAPER_TINY} samples; their results are NaN: {_some_cells(dataset, out)}."
         )
         dataset = replace(dataset, active=dataset.active & member[:, None], notes=(*dataset.notes, note))

@@ -117,7 +117,7 @@ def test_too_many_cells_are_refused_in_little_memory():
     frame = noise(100_000, 20)
     assert peak_of_refusal(r"'v0' has 100,000 distinct values.*5,000", frame, time="v0") < 8e6
     frame = frame.assign(r=frame.index % 100, t=frame.index % 101)
-    assert peak_of_refusal("10,100 cells", frame, space="r", time="t") < 8e6
+    assert peak_of_refusal("10,100 groups", frame, space="r", time="t") < 8e6
 
 
 def test_too_many_cells_are_refused_before_the_end_of_a_file(write, monkeypatch):

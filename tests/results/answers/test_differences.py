@@ -105,7 +105,7 @@ def test_unequal_shrinkage_by_the_papers_slab_is_no_difference():
     [
         ({"by": "site"}, "no group column 'site'"),
         ({"within": {"arm": "drug"}, "by": "arm"}, "at least two"),
-        ({"change": {"visit": 1}}, "two sets of cells"),
+        ({"change": {"visit": 1}}, "two sets of groups"),
         ({"change": ({"visit": 1}, {"visit": [1, 2]})}, "Both sides"),
         ({"change": VISITS, "by": "visit"}, "two group columns"),
         ({"min_change": -1}, "min_change"),
