@@ -1,1 +1,1 @@
-"""Benchmarks of jggm. `python -m benchmarks` runs them all; `python -m benchmarks.NAME` runs one."""
+"""The programs behind every measured figure of the manual. docs/benchmarks.md says how to run them."""

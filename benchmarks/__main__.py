@@ -1,38 +1,82 @@
-"""Run every benchmark. jggm is always run afresh; the peers' results are kept from earlier runs."""
+"""Rerun the figures of the manual. What this code has run before is not run again."""
 
 import argparse
-from importlib import import_module
+import sys
+import traceback
+from fnmatch import fnmatch
 
-WITH_PEERS = ("accuracy", "known_graphs", "real_data", "peers", "paper", "learned", "latent", "prediction")
-JGGM_ONLY = (
-    "converged",
-    "settling",
-    "speed",
-    "scale",
-    "startup",
-    "launches",
-    "warmup",
-    "changes",
-    "error_rates",
-    "evidence",
-    "preparing",
-    "answers",
-    "sensitivity",
-    "consistency",
-    "prediction_constants",
-)
+from benchmarks import suite
+from benchmarks.harness import store
+from benchmarks.harness.jobs import Job
+from benchmarks.harness.runner import Runner
+
+UNCOMMITTED = "jggm/ or benchmarks/ has uncommitted changes, so nothing is published: commit, and run again."
 
 
-def main() -> None:
+def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that everything runs")
-    parser.add_argument("--peers", action="store_true", help="run the peers afresh too")
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help=f"by default all: {', '.join(suite.BENCHMARKS)}")
+    add("--quick", action="store_true", help="a few very short runs, to see that it works; publishes nothing")
+    add("--only", nargs="+", default=["*"], metavar="GLOB", help="run only jobs whose METHOD/DESIGN matches")
+    add("--redo", action="store_true", help="first forget the results of the jobs chosen")
+    add("--fill", action="store_true", help="run nothing, and write the stored results into the manual")
     args = parser.parse_args()
-    for name in (*JGGM_ONLY, *WITH_PEERS):
-        print(f"\n## {name}", flush=True)
-        redo = "jggm*" if name in WITH_PEERS and not args.peers else "*"
-        import_module(f"benchmarks.{name}").main(quick=args.quick, redo=[redo])
+    if unknown := [name for name in args.names if name not in suite.BENCHMARKS]:
+        parser.error(f"no benchmark is named {', '.join(unknown)}. They are {', '.join(suite.BENCHMARKS)}.")
+    return args
+
+
+def report(name: str, jobs: list[Job], runner: Runner) -> None:
+    """Print a benchmark's tables. Only a full, finished run of committed code is published."""
+    module, left = suite.BENCHMARKS[name], len(runner.left(jobs))
+    runs = suite.scored(module, runner.results(jobs))
+    if published := runner.commit and not runner.quick and not left:
+        store.save(name, runs, runner.commit, runner.root)
+        store.fill(suite.blocks(runner.root), runner.root)
+        runs = store.load(name, runner.root)
+    if runs and hasattr(module, "pictures"):
+        folder = runner.root / ("docs/images" if published else "benchmarks/cache")
+        for title, picture in module.pictures(runs).items():
+            picture.savefig(folder / f"{title}.png", dpi=100)
+    for title, block in module.tables(runs).items():
+        print(f"\n{title}\n\n{block}")
+    print(f"\n{name}: {'published' if published else f'not published, with {left} jobs left'}\n", flush=True)
+
+
+def main() -> int:
+    args = parse()
+    if args.fill:
+        store.fill(suite.blocks())
+        return 0
+    jobs = {name: suite.jobs(suite.BENCHMARKS[name], args.quick) for name in args.names or suite.BENCHMARKS}
+    runner = Runner((job for batch in jobs.values() for job in batch), args.quick)
+    if not runner.commit and not args.quick:
+        print(UNCOMMITTED, flush=True)
+    chosen = [
+        [job for job in batch if any(fnmatch("{}/{}".format(*job.key), glob) for glob in args.only)]
+        for batch in jobs.values()
+    ]
+    if args.redo:
+        runner.forget(job for batch in chosen for job in batch)
+
+    def report_finished() -> None:
+        for name in [name for name, batch in jobs.items() if not runner.left(batch)]:
+            try:
+                report(name, jobs.pop(name), runner)
+            except Exception:  # A broken table must not cost the other benchmarks their hours.
+                runner.failed.append(name)
+                traceback.print_exc()
+
+    report_finished()
+    runner.run(chosen, report_finished)
+    for name, batch in jobs.items():
+        report(name, batch, runner)
+    print(f"Unfinished: {', '.join(jobs) or 'none'}. Failed: {'; '.join(runner.failed) or 'none'}.")
+    if not runner.commit and not args.quick:
+        sys.exit(UNCOMMITTED)
+    return bool(runner.failed)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import jggm
-from benchmarks import scores
-from benchmarks.departures import DEPARTURES
-from benchmarks.splits import SPLITS
+from benchmarks.data.departures import DEPARTURES
+from benchmarks.data.splits import SPLITS
+from benchmarks.harness import scores
 from tests.core.problems import quiet_fit
 
 SHORT = {"chains": 1, "warmup": 150, "draws": 300}

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 import jggm
-from benchmarks.launches import launches
+from benchmarks.speed.launches import launches
 from jggm._common.compat import enable_x64
 from jggm._core import gibbs
 from jggm._core.pairs.shaping import compiling_for

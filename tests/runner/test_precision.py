@@ -3,7 +3,7 @@
 import pytest
 
 import jggm
-from benchmarks.real_data import STUDIES, load
+from benchmarks.data.studies import STUDIES, load
 from jggm._common.compat import enable_x64
 from jggm._data.prepare import prepare
 from jggm._runner.problem import precision

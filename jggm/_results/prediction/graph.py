@@ -11,7 +11,7 @@ from jggm._data.rows.pooling import ratio
 from jggm._results.prediction.blend import Pulls, Rows, Trial, standardised
 from jggm._results.record import Record
 
-# `benchmarks/prediction_constants.py` varies these three, on other tables than those that judge the result.
+# These three were chosen on other tables than those of the benchmark that judges the result.
 # The eigenvalue of I − ρ at which the graph and the blend count alike
 _TRUSTED = 0.25
 # How much of the pull toward independence the graph's share takes over

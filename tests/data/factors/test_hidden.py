@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.designs import OTHER_DESIGNS, groups
+from benchmarks.data.designs import OTHER_DESIGNS, groups
 from jggm._common.errors import InputError
 from jggm._data.prepare import prepare
 from tests.data.rows.helpers import assert_calibrated, dispersion, failed, frame

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.people import PEOPLE
+from benchmarks.data.people import PEOPLE
 from jggm._common.errors import InputError
 from jggm._data.arguments.treatment import Control
 from jggm._data.prepare import prepare

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.people import PEOPLE
+from benchmarks.data.people import PEOPLE
 from jggm._data.cells.compress import project
 from jggm._data.prepare import prepare
 from jggm._data.rows.sandwich import Sandwich

@@ -1,0 +1,67 @@
+"""Ranking and error rates on simulated networks."""
+
+import jggm
+from benchmarks.data.designs import DESIGNS, MISSING_DESIGNS, PAPER_DESIGNS, TITLES, groups, like_truth
+from benchmarks.harness import fits, scores
+from benchmarks.harness.jobs import Key, Record, each
+from benchmarks.harness.tables import Block, Column, Runs, by_design, by_method, mean_and_error, table
+from benchmarks.peers import lasso
+
+LASSOS = ("group", "fused")
+
+
+def fitted(key: Key, quick: bool) -> Record:
+    sim = DESIGNS[key.design](key.seed)
+    if key.method == "paper":
+        options = fits.paper() | fits.PAPER_LENGTH
+    else:
+        options = {"model": jggm.PartialCorrelation(positive_share=0.5)} if key.method == "even" else {}
+    fit = fits.fit(sim.table, quick, **groups(sim), **options)
+    prob, truth = like_truth(fit.edge_prob, sim), sim.edges
+    record = scores.summary(prob, truth) | fits.about(fit)
+    if truth.any():
+        record |= scores.curve_summary(scores.curve(prob, truth, scores.curve_points(truth)), truth)
+    return record
+
+
+def _tuned(key: Key, quick: bool) -> Record:
+    sim = DESIGNS[key.design](key.seed)
+    cov, n = lasso.covariances(sim.table, list(groups(sim).values()))
+    truth = sim.edges.values.reshape(cov.shape)
+    return lasso.tuned(key.method, cov, n, lambda size: scores.average_precision(size, truth))
+
+
+JOBS = [
+    *each(fitted, "jggm", PAPER_DESIGNS, 5),
+    *each(fitted, "jggm", ["hub", "chain", "strong", *MISSING_DESIGNS], 5),
+    *each(fitted, "jggm", ["small_n", "noise"], 3),
+    # Its errors come from the odd data set.
+    *each(fitted, "jggm", ["brain"], 10),
+    *each(fitted, "paper", PAPER_DESIGNS, 3),
+    *(job for method in LASSOS for job in each(_tuned, method, PAPER_DESIGNS, 5, peer="gglasso")),
+]
+QUICK = ("parallel", "noise")
+
+
+def lead(runs: Runs) -> list[float]:
+    """jggm's, over the lasso that does better on this design."""
+    best = max((runs.of(method) for method in LASSOS), key=lambda peer: peer.average("ap"))
+    return runs.of("jggm").leads(best, "ap")
+
+
+def tables(runs: Runs) -> dict[str, Block]:
+    ranking = by_method(("jggm", "paper", *LASSOS), lambda runs: runs.error("ap", ".3f"))
+    ranking["Lead over the better lasso"] = lambda runs: mean_and_error(lead(runs), "+.3f")
+    errors: dict[str, Column] = {
+        "Data sets": len,
+        "Average precision": lambda runs: runs.mean("ap", ".2f"),
+        "Selected": lambda runs: runs.mean("selected", ",.1f"),
+        "False": lambda runs: runs.mean("false", ",.1f"),
+        "Realised FDR": lambda runs: runs.error("fdr", ".0%"),
+        "Power": lambda runs: runs.mean("power", ".0%"),
+    }
+    return {
+        "ranking": table("Design", by_design(runs.of(design=PAPER_DESIGNS), TITLES), ranking),
+        "errors": table("Design", by_design(runs.of("jggm"), TITLES), errors),
+        "paper-errors": table("Design", by_design(runs.of("paper"), TITLES), errors),
+    }

@@ -1,0 +1,1 @@
+"""Simulated designs with a known truth, and the real tables."""

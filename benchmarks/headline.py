@@ -1,0 +1,56 @@
+"""The README's figures, in sentences. The program picks what they name, so they cannot leave out a loss."""
+
+from collections.abc import Iterable, Mapping
+from textwrap import fill
+
+from benchmarks.accuracy import known_graphs, simulated
+from benchmarks.data.designs import PAPER_DESIGNS
+from benchmarks.harness.tables import Block, Runs, span
+
+
+def _range(runs: Runs, name: str) -> str:
+    """Of the designs' means."""
+    return span((runs.of(design=design).average(name) for design in set(runs.values("design"))), ".0%")
+
+
+def _list(names: Iterable[str]) -> str:
+    return " and ".join(", ".join(names).rsplit(", ", 1))
+
+
+def block(stored: Mapping[str, Runs]) -> Block:
+    designs, known = stored["simulated"].of(design=PAPER_DESIGNS), stored["known_graphs"].of(("jggm", "cv"))
+    ours, lasso, times = designs.of("jggm"), known.of("cv"), stored["times"].of(design=("tcga", "brainspan"))
+    ahead = sum(sum(simulated.lead(designs.of(design=design))) > 0 for design in PAPER_DESIGNS)
+    behind = [
+        title
+        for design, title in known_graphs.TITLES.items()
+        if lasso.of(design=design).average("ap") > known.of("jggm", design).average("ap")
+    ]
+    sachs = stored["real_data"].of(("jggm", "group", "fused"), "sachs")
+    if max(sachs.of(method).average("pooled") for method in simulated.LASSOS) > sachs.of("jggm").average(
+        "pooled"
+    ):
+        behind.append("Sachs (if tuned against the truth)")
+    large = "".join(
+        f" {run['shape'][0]} groups of {run['shape'][1]:,} variables take {run['fit'] / 60:.0f} minutes and "
+        f"{run['peak']:.1f} GiB."
+        for run in stored["large"]
+    )
+    tcga, brainspan = (times.of(design=name).span("fit", ".0f") for name in ("tcga", "brainspan"))
+    points = [
+        f"**Error rates.** On 5 simulated designs with weak edges, {_range(ours, 'fdr')} of the edges "
+        f"selected at a nominal 10% are false, and {_range(ours, 'power')} of the true ones are found. The "
+        f"paper's model finds {_range(designs.of('paper'), 'power')}, with "
+        f"{_range(designs.of('paper'), 'fdr')} false.",
+        f"**Ranking.** On {ahead} of the 5, jggm ranks edges better than the group and fused lassos "
+        "tuned against the truth.",
+        "**Other people's benchmarks.** A lasso ranks better on "
+        f"{_list(behind) or 'none'}. Cross-validated, it finds {_range(lasso, 'power')} of the edges, with "
+        f"{_range(lasso, 'fdr')} false; jggm finds {_range(known.of('jggm'), 'power')}, with "
+        f"{_range(known.of('jggm'), 'fdr')} false. On the nonlinear DREAM4, jggm's share of false edges is "
+        f"{known.of('jggm', 'dream').mean('fdr', '.0%')}.",
+        f"**Time.** On two cores, 645 genes in three groups take {tcga} seconds, and a 16 × 13 brain atlas "
+        f"{brainspan}.{large}",
+    ]
+    text = "\n".join(fill(point, 120, initial_indent="- ", subsequent_indent="  ") for point in points)
+    return Block(text, Runs([*designs, *known, *sachs, *times, *stored["large"]]))

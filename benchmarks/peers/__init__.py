@@ -1,0 +1,1 @@
+"""The other methods that jggm is set beside."""
