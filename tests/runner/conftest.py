@@ -61,7 +61,8 @@ def worker():
 
     def start(*arguments, **variables):
         command = [sys.executable, "-m", "tests.runner.worker", *map(str, arguments)]
-        environment = os.environ | {"JAX_PLATFORMS": "cpu"} | variables
+        # Other settings of JAX than this process has would keep it from this process's programs.
+        environment = os.environ | variables
         started.append(subprocess.Popen(command, cwd=Path(__file__).parents[2], env=environment))
         return started[-1]
 

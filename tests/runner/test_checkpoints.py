@@ -42,8 +42,8 @@ def finished(path):
 
 
 def test_a_killed_run_resumes_to_the_same_result(worker, path):
-    process = worker("be_killed", path.parent)
     expected = small_fit(**LONG)
+    process = worker("be_killed", path.parent)
     # The file is read while it is being replaced again and again, and must always be whole.
     while not path.exists() or header(path)["done"] < 40:
         assert process.poll() is None

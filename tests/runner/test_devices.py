@@ -14,7 +14,7 @@ from jggm._common.compat import enable_x64
 from jggm._runner.programs import chunk
 from tests.core.problems import chain_table, posterior_of, small_fit
 from tests.runner.compare import assert_same
-from tests.runner.worker import SHORT
+from tests.runner.worker import SHORT, short_run
 
 
 def result(folder, process):
@@ -22,7 +22,7 @@ def result(folder, process):
 
 
 def test_chains_and_cells_spread_over_devices(worker, tmp_path):
-    process = worker("devices", tmp_path)
+    process = worker("devices", tmp_path, JAX_PLATFORMS="cpu")
     expected = small_fit(**SHORT)
     assert process.wait(900) == 0
     assert_same(result(tmp_path, 0), expected, 1e-6)
@@ -31,12 +31,13 @@ def test_chains_and_cells_spread_over_devices(worker, tmp_path):
     assert_same(small_fit(**longer, checkpoint=tmp_path / "run.npz"), small_fit(**longer), 1e-6)
 
 
-def test_two_processes_both_get_the_result_of_one(worker, tmp_path):
+@pytest.mark.parametrize("model", ["paper", pytest.param("default", marks=pytest.mark.slow)])
+def test_two_processes_both_get_the_result_of_one(worker, tmp_path, model):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         port = unused.getsockname()[1]
-    processes = [worker("process", tmp_path, port, number) for number in range(2)]
-    expected = small_fit(**SHORT)
+    processes = [worker("process", tmp_path, model, port, number, JAX_PLATFORMS="cpu") for number in range(2)]
+    expected = small_fit(**short_run(model))
     for number, process in enumerate(processes):
         assert process.wait(900) == 0
         assert_same(result(tmp_path, number), expected, 1e-6)

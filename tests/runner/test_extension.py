@@ -1,7 +1,6 @@
 """A fit that was saved or pickled goes on to the draws that it would have had."""
 
 import pickle
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 
 import jggm
 from jggm._results import extension
-from tests.core.problems import MODEL, small_fit
+from tests.core.problems import small_fit
 from tests.runner.compare import assert_same
 from tests.runner.released import released_fit
 
@@ -65,13 +64,14 @@ def test_a_fit_without_its_chains_says_so(reloaded):
             reloaded(fit, chains=True)
 
 
-class Own(dist.LogNormal):
+class Own(dist.Normal):
     pass
 
 
 def test_a_prior_of_the_users_own_is_in_no_file_but_a_checkpoint_resumes(reloaded, tmp_path):
-    options = RUN | {"model": replace(MODEL, shared_slab=Own(-1.0, 0.5)), "checkpoint": tmp_path / "run.npz"}
+    prior = jggm.MRF(Own(-1.0, 0.5), 0.6, 0.8)
+    options = RUN | {"model": jggm.Neighborhood(), "prior": prior, "checkpoint": tmp_path / "run.npz"}
     fit = small_fit(**options, draws=10)
-    with pytest.raises(jggm.InputError, match="the prior of shared_slab, of class Own, is code of your own"):
+    with pytest.raises(jggm.InputError, match="the prior of eta1, of class Own, is code of your own"):
         reloaded(fit).extend(5)
     assert_same(small_fit(**options, draws=15), fit.extend(5))

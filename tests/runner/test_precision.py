@@ -8,7 +8,16 @@ from jggm._common.compat import enable_x64
 from jggm._data.prepare import prepare
 from jggm._runner.problem import precision
 from jggm._runner.problem.bind import bind
-from tests.core.problems import quiet_fit, samples, small_fit, snapshots
+from tests.core.problems import (
+    MODEL,
+    field_prior,
+    posterior_of,
+    quiet_fit,
+    samples,
+    small_fit,
+    small_table,
+    snapshots,
+)
 
 TABLE = jggm.simulate.single_graph(p=150, n=60, density=0.01).table
 FIRST, SECOND, THIRD = TABLE.columns[:3]
@@ -33,14 +42,24 @@ def test_single_precision_is_chosen_only_where_it_is_safe_and_pays(table, model,
     assert posterior.model.data.root.dtype == expected
 
 
-def test_the_settings_show_the_choice_and_a_checkpoint_keeps_its_own(tmp_path, monkeypatch):
-    run = {"chains": 1, "warmup": 5, "draws": 5}
-    assert small_fit(**run, checkpoint=tmp_path / "run.npz").settings["dtype"] == "float64"
+def test_a_checkpoint_keeps_the_precision_that_it_began_with(tmp_path, monkeypatch):
+    run = {"chains": 1, "warmup": 5, "draws": 5, "checkpoint": tmp_path / "run.npz"}
+    assert small_fit(**run).settings["dtype"] == "float64"
     monkeypatch.setattr(precision, "_FEWEST_ENTRIES", 0)
-    assert small_fit(**run).settings["dtype"] == "float32"
-    assert small_fit(**run, checkpoint=tmp_path / "run.npz").settings["dtype"] == "float64"
+    with enable_x64(True):
+        assert (
+            posterior_of(small_table(), MODEL, field_prior(), dtype="auto").model.data.root.dtype == "float32"
+        )
+    assert small_fit(**run).settings["dtype"] == "float64"
 
 
+@pytest.mark.slow
+def test_the_settings_show_that_single_precision_was_chosen(monkeypatch):
+    monkeypatch.setattr(precision, "_FEWEST_ENTRIES", 0)
+    assert small_fit(chains=1, warmup=5, draws=5).settings["dtype"] == "float32"
+
+
+@pytest.mark.slow
 @pytest.mark.usefixtures("data_dir")
 def test_single_precision_agrees_with_double_on_air_quality():
     """Sachs, which is worse conditioned, is with the tests of the kernel."""

@@ -32,7 +32,7 @@ def test_a_checkpoint_of_format_1_opens_whole_and_goes_on(copy):
     np.testing.assert_array_equal(longer.noise_sd[:, :30], opened.noise_sd)
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", ["donors", "series", pytest.param("gaps", marks=pytest.mark.slow)])
 def test_a_checkpoint_of_format_2_keeps_its_draws_and_says_that_it_is_outdated(copy, name):
     stored = arrays(path := copy(f"v2-{name}"))
     for draws in (20, 30):  # The second call reads format 3.

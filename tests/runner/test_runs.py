@@ -10,22 +10,13 @@ import pytest
 
 import jggm
 from jggm._common.compat import enable_x64
-from jggm._core import gibbs
 from jggm._results.diagnostics import convergence_problem
 from jggm._runner.plan import Plan, power_of_two
+from jggm._runner.programs.chunk import _REFRESH
 from jggm._runner.progress import Progress
 from jggm._runner.repeatability import percent
 from jggm._runner.snapshots import SNAPSHOT_SCALE
-from tests.core.problems import (
-    MODEL,
-    field_prior,
-    posterior_of,
-    samples,
-    small_fit,
-    small_options,
-    small_table,
-    snapshots,
-)
+from tests.core.problems import field_prior, samples, small_fit, small_options, small_table, snapshots
 from tests.runner.compare import assert_same
 
 RUN = {"chains": 2, "warmup": 25}
@@ -127,21 +118,12 @@ def test_a_large_run_keeps_at_least_256_joint_draws(cells, nodes, chains):
 
 
 def test_carried_residuals_stay_those_of_the_state():
+    """The run ends just before they would be found afresh."""
+    posterior, _, history = small_fit(chains=1, warmup=20, draws=2 * _REFRESH - 20)._chains.paused
+    chain = jax.tree.map(lambda x: x[0], history.batches[0])
     with enable_x64(True):
-        posterior = posterior_of(small_table(), MODEL, field_prior())
-
-        @jax.jit
-        def run(key):
-            def step(carry, key):
-                state, _, residual = gibbs.sweep(key, posterior, carry[0], None, carry[1])
-                return (state, residual), None
-
-            start = gibbs.init(key, posterior)
-            carry = (start, posterior.model.residual(start))
-            state, residual = jax.lax.scan(step, carry, jax.random.split(key, 40))[0]
-            return residual, posterior.model.residual(state)
-
-        np.testing.assert_allclose(*run(jax.random.key(0)), atol=1e-10)
+        expected = jax.jit(type(posterior.model).residual)(posterior.model, chain.state)
+    np.testing.assert_allclose(chain.residual, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize(("warmup", "draws"), [(0, 1), (1, 2)])
@@ -194,7 +176,8 @@ def test_ctrl_c_keeps_what_was_sampled(ctrl_c):
     np.testing.assert_array_equal(snapshots(found), snapshots(whole))
 
 
-def test_ctrl_c_in_warm_up_is_passed_on(ctrl_c):
+def test_ctrl_c_in_warm_up_is_passed_on(ctrl_c, monkeypatch):
+    monkeypatch.setattr(Plan, "chunk", 10)
     ctrl_c(0)
     with pytest.raises(KeyboardInterrupt):
         small_fit(**RUN | {"warmup": 10**6}, draws=50)
