@@ -104,6 +104,7 @@ def test_a_control_for_differences_loses_the_changes():
     assert len(control.changes(a, b)) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("data_dir")
 def test_real_people_in_random_groups_differ_only_if_their_rows_are_taken_as_independent():
     split, sides = SPLITS["mood"], ({"half": "a"}, {"half": "b"})
@@ -116,6 +117,7 @@ def test_real_people_in_random_groups_differ_only_if_their_rows_are_taken_as_ind
     assert sum(changes(seed, **split.options) > 0 for seed in range(500, 504)) <= 2
 
 
+@pytest.mark.slow
 def test_a_released_checkpoint_resumes_under_its_own_defaults(tmp_path):
     """The released commit wrote the fixture, from this call with 20 draws. Never write it anew."""
     rng = np.random.default_rng(0)

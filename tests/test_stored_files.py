@@ -39,11 +39,19 @@ def test_a_fit_of_format_2_opens_whole():
         assert np.count_nonzero(snapshots(samples(fit))) == len(stored["snapshots.value"])
 
 
-def test_a_checkpoint_of_format_2_opens_whole_and_goes_on(tmp_path):
+def test_a_checkpoint_of_format_2_opens_whole(tmp_path):
     path = shutil.copy(FIXTURES / "checkpoint-v2.npz", tmp_path)
     saved, opened = samples(jggm.load(FIXTURES / "fit-v2.nc")), samples(stored_fit(draws=20, checkpoint=path))
     np.testing.assert_array_equal(snapshots(opened), snapshots(saved))
     np.testing.assert_allclose(opened.edge_prob, saved.edge_prob, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_of_format_2_goes_on(tmp_path):
+    path, saved = (
+        shutil.copy(FIXTURES / "checkpoint-v2.npz", tmp_path),
+        samples(jggm.load(FIXTURES / "fit-v2.nc")),
+    )
     longer = samples(stored_fit(draws=30, checkpoint=path))
     assert longer.sweeps == 30
     np.testing.assert_array_equal(longer.noise_sd[:, :20], saved.noise_sd)

@@ -65,6 +65,7 @@ def test_designs_are_valid_and_differ_by_seed(name):
     assert not sim.table.equals(DESIGNS[name](1).table)
 
 
+@pytest.mark.slow
 def test_numpy_sampler_matches_the_authors_program(data_dir, request):
     sachs = pd.read_csv(data_dir / "sachs.csv")
     x = np.log(sachs[sachs["condition"] == "cd3cd28"].iloc[:120, 1:])

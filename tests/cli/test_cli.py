@@ -270,6 +270,7 @@ def test_help_imports_nothing_heavy(tmp_path):
     assert not imported & {"jax", "pandas", "xarray", "matplotlib", "arviz"}
 
 
+@pytest.mark.slow
 def test_sachs(data_dir, tmp_path):
     assert (
         run("fit", data_dir / "sachs.csv", "--space", "condition", "--transform", "log", "--out", tmp_path)
@@ -284,6 +285,7 @@ def test_sachs(data_dir, tmp_path):
     assert "log_density" in import_arviz().summary(jggm.load(tmp_path / "fit.nc").to_arviz()).index
 
 
+@pytest.mark.slow
 def test_brainspan_reports_what_it_left_out(data_dir, tmp_path):
     flags = ["--space", "region", "--time", "period", "--transform", "log1p", "--out", tmp_path]
     assert (

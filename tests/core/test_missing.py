@@ -74,6 +74,7 @@ def test_gaps_in_tempered_rows_are_filled_on_the_rows_own_scale():
     assert np.linalg.norm(fit._record.dataset.root[0, :, 2]) == pytest.approx(table.c.std() * 999**0.5)
 
 
+@pytest.mark.slow
 def test_air_quality_with_gaps_runs(data_dir):
     table = pd.read_csv(data_dir / "beijing_air_daily.csv.gz")
     assert table.isna().any(axis=None)

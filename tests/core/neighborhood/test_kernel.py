@@ -42,6 +42,7 @@ def test_a_grid_matches_the_authors_program(sampler):
     assert np.isnan(fit.edge_prob.sel(region="r2", period=2, node="x1", neighbor="x2"))
 
 
+@pytest.mark.slow
 @both_samplers
 def test_one_graph_matches_the_authors_program(sampler, data_dir):
     table = pd.read_csv(data_dir / "sachs.csv").query("condition == 'cd3cd28'")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy.special import kve
 
 from jggm._common.compat import enable_x64
@@ -141,6 +142,7 @@ def test_the_order_of_columns_changes_nothing():
     assert_agrees(matrix[..., FIRST, SECOND] - plain, 0, resolution=0.09)
 
 
+@pytest.mark.slow
 def test_float32_follows_float64_on_ill_conditioned_data(data_dir):
     table = pd.read_csv(data_dir / "sachs.csv")
     run = {"space": "condition", "transform": "log", "warmup": 200, "draws": 400}
