@@ -6,7 +6,9 @@ table = jggm.simulate.space_time(regions=3, periods=4, p=10, n=200, density=0.2)
 fit = jggm.fit(table, space="region", time="period")  # one row a sample, one column a variable
 
 print(fit)
-print(fit.edges(fdr=0.1))  # the edges of every graph, at a 10% false discovery rate
-print(fit.changes({"period": 1}, {"period": 4}))  # those that appear, vanish or change strength
+edges = fit.edges()  # the edges of every group, at a 10% false discovery rate
+print(edges[["region", "period", "node", "neighbor", "prob", "partial_corr"]])
+changes = fit.changes({"period": 1}, {"period": 4})  # those that appear, vanish or change strength
+print(changes[["node", "neighbor", "change", "prob", "difference"]])
 fit.plot_networks().figure.savefig("networks.png")
 table.to_csv("table.csv", index=False)

@@ -38,7 +38,7 @@ def fit():
 
 @pytest.fixture
 def manual(request):
-    return (request.config.rootpath / "docs/results.md").read_text(encoding="utf-8")
+    return (request.config.rootpath / "docs/figures.md").read_text(encoding="utf-8")
 
 
 def by_pair(first, second, values):
