@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
-from jggm._common.errors import DataWarning
+from jggm._common.errors import warn
 from jggm._data.arguments.options import name_list
 from jggm._data.arguments.treatment import Control, Treatment
 from jggm._data.dataset import Dataset
@@ -14,7 +14,6 @@ from jggm._editions.edition import TODAY, Edition, edition_of
 from jggm._results.extension import finish
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
-from jggm._runner.notify import warn
 from jggm._runner.problem.options import Running, Sampling
 from jggm._runner.problem.pose import Problem, pose
 from jggm._runner.run import Run
@@ -146,7 +145,7 @@ def fit(
     # Read and prepare. A run that has a checkpoint goes on with what its sampler was given.
     problem, start, keeper = begin(under(TODAY), running, lambda: under(began))
     for note in problem.dataset.notes:
-        warn(note, DataWarning)
+        warn(note)
 
     # Sample and wrap.
     run = Run(start, problem.mesh, keeper, running.progress)

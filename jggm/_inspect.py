@@ -14,9 +14,9 @@ from jggm._common.messages import option
 from jggm._data.arguments.request import Request, as_request
 from jggm._data.dataset import Axis, Dataset
 from jggm._data.inspection import Inspection
-from jggm._data.observe import observe, opened
+from jggm._data.observe import Observations, observe, opened
 from jggm._data.prepare import from_covariances, within_memory
-from jggm._data.reduce import Observations, reduce_rows
+from jggm._data.reduce import reduce_rows
 from jggm._read.formats.bookkeeping import sample_names
 from jggm._read.labels import row_names
 from jggm._read.numbers import holds_numbers, parse

@@ -14,16 +14,18 @@ def quote(value: Any) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listing(items: Sequence[Any], *, quoted: bool = True, separator: str = ", ", total: int = 0) -> str:
+def listing(
+    items: Sequence[Any], *, quoted: bool = True, separator: str = ", ", total: int = 0, most: int = SHOWN
+) -> str:
     """The first few items, and how many more there are (of `total`, if only the first are given)."""
-    more = max(total, len(items)) - SHOWN
-    shown = separator.join(quote(item) if quoted else str(item) for item in items[:SHOWN])
+    more = max(total, len(items)) - most
+    shown = separator.join(quote(item) if quoted else str(item) for item in items[:most])
     return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 def printable(text: str) -> str:
     """Text that stays on one line and cannot steer a terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    return "".join(char if char.isprintable() or char == "\xa0" else repr(char)[1:-1] for char in text)
 
 
 def count(number: int, noun: str) -> str:

@@ -1,10 +1,13 @@
 """What the data layer hands on: labels, and one small matrix for each cell of the grid."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+
+from jggm._common.messages import listing
 
 if TYPE_CHECKING:
     from jggm._data.new_rows.memory import Memory
@@ -55,9 +58,8 @@ class Dataset:
         n: Samples in each cell.
         df: Samples less the rank of the cell's design (intercept, covariates, trend and hidden causes).
         root: Rows whose cross-product `root[c].T @ root[c]` is the cell's Gram matrix, after the
-            transform and the `Treatment`, with the design projected out, in the data's units.
-            Complete rows are
-            compressed to at most one for each variable and design column; zero rows pad.
+            transform and the `Treatment`, with the design projected out, in the data's units. Complete
+            rows are compressed to at most one for each variable and design column; zero rows pad.
         sd: Sample deviation of each variable about its mean (and covariates), even if the data are
             not centred; the root mean square where a cell has one sample. 1 where not `active`.
         active: False where a variable gives no evidence in a cell: absent, constant, or without
@@ -110,6 +112,10 @@ class Dataset:
         return self.df * (1.0 if self.power is None else self.power)
 
     @property
+    def axes(self) -> tuple[Axis, ...]:
+        return tuple(axis for axis in (self.space, self.time) if axis)
+
+    @property
     def grid(self) -> tuple[int, int]:
         """The number of regions and of periods."""
         return (len(self.space.labels) if self.space else 1, len(self.time.labels) if self.time else 1)
@@ -118,3 +124,6 @@ class Dataset:
         """A cell as messages name it, such as `region=MFC, period=3`."""
         places = zip((self.space, self.time), divmod(cell, self.grid[1]), strict=True)
         return ", ".join(f"{axis.name}={axis.labels[k]}" for axis, k in places if axis) or "the data"
+
+    def cell_names(self, cells: Iterable[int]) -> str:
+        return listing([self.cell_name(cell) for cell in cells], quoted=False, separator="; ")

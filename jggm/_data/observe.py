@@ -3,25 +3,36 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote
 from jggm._data.arguments.request import Request
 from jggm._data.arguments.spelling import respell
 from jggm._data.cells.covariance import is_triangle
-from jggm._data.cells.grid import build_grid
+from jggm._data.cells.grid import Grid, build_grid
 from jggm._data.checks.review import looks_like_covariance
-from jggm._data.reduce import Observations
 from jggm._data.variables.choose import read_variables
-from jggm._data.variables.covariates import read_covariates
+from jggm._data.variables.covariates import Covariates, read_covariates
 from jggm._data.variables.missing import blank_codes
 from jggm._data.variables.units import without_units
 from jggm._read.formats.bookkeeping import likely_controls, sample_names
 from jggm._read.source import Source, pointing_to_inspect, read_source
 from jggm._read.table import Table
+
+
+class Observations(NamedTuple):
+    """The variables' values in every row of the table, with NaN for missing, and the rows of each cell."""
+
+    table: Table
+    grid: Grid
+    names: list[str]
+    x: Float[np.ndarray, "row node"]
+    members: list[Int[np.ndarray, " sample"]]
+    covariates: Covariates
 
 
 @contextmanager

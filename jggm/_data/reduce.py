@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jggm._common.messages import count, listing, printable
+from jggm._common.messages import count, printable
 from jggm._data.arguments.options import refuse
 from jggm._data.arguments.treatment import Treatment
 from jggm._data.cells.compress import Cell, assemble
@@ -24,6 +23,7 @@ from jggm._data.digest import digest
 from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remove_factors
 from jggm._data.new_rows.memory import remember
+from jggm._data.observe import Observations
 from jggm._data.rows.centring import less_levels, stack_rows
 from jggm._data.rows.control import destroy_edges
 from jggm._data.rows.dealing import destroy_differences
@@ -34,22 +34,10 @@ from jggm._data.rows.treat import TODAY, Method, treat
 from jggm._data.rows.weights import Weights
 from jggm._data.variables import latent
 from jggm._data.variables.composition import are_counts, are_shares, response_to_total
-from jggm._data.variables.covariates import Covariates
 from jggm._data.variables.transforms import apply_transform
 from jggm._read.table import Table
 
 _RESTORED = "The variance that is gone was restored under the model, since its lack would give false edges."
-
-
-class Observations(NamedTuple):
-    """The variables' values in every row of the table, with NaN for missing, and the rows of each cell."""
-
-    table: Table
-    grid: Grid
-    names: list[str]
-    x: Float[np.ndarray, "row node"]
-    members: list[Int[np.ndarray, " sample"]]
-    covariates: Covariates
 
 
 def reduce_rows(observed: Observations, treatment: Treatment, method: Method = TODAY) -> Dataset:
@@ -214,7 +202,7 @@ def _finish(
     data = assemble(removal.cells, names, grid.space, grid.time)
     taken = np.isfinite(removal.loadings).any(axis=2).sum(axis=1)
     if isinstance(hidden, int) and len(short := np.flatnonzero((taken < hidden) & (data.df > 0))):
-        cells = listing([data.cell_name(int(c)) for c in short], quoted=False, separator="; ")
+        cells = data.cell_names(short)
         notes = [
             *notes,
             f"Too few samples or variables for {count(hidden, 'hidden cause')}, so fewer in: {cells}.",

@@ -21,6 +21,11 @@ def edge_cost(nodes: int) -> float:
     return 2 * np.log(nodes) + 2
 
 
+def evenly(nodes: int, most: int) -> Int[np.ndarray, " some"]:
+    """Evenly spread variables that stand for all."""
+    return np.unique(np.linspace(0, nodes - 1, most).astype(int))
+
+
 def compress(rows: Float[np.ndarray, "sample column"]) -> Float[np.ndarray, "row column"]:
     """No more rows than columns, with the same cross-products."""
     # Householder QR is accurate column by column, whatever their units. A Gram matrix is never formed.

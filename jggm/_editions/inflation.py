@@ -12,9 +12,10 @@ from scipy import sparse
 
 from jggm._data.rows.evidence import OWN_FIT, Evidence
 from jggm._data.rows.likeness import of_series, shared_noise
-from jggm._data.rows.links import Links, Series, combine
+from jggm._data.rows.links import Links, Series
 from jggm._data.rows.pooling import members, ratio, shrink
 from jggm._data.rows.stack import Stack
+from jggm._read.labels import combined
 
 # Chance associations enter each regression, so together they may explain only this much of a variable.
 _MOST_EXPLAINED = 0.4
@@ -60,7 +61,7 @@ def _clusters(links: Links) -> list[Int[np.ndarray, " row"]]:
         moment = links.series.moment
         if links.subject is None:
             found.append(moment)
-        elif not np.array_equal(joint := combine(links.subject, moment), combine(links.subject)):
+        elif not np.array_equal(joint := combined([links.subject, moment]), combined([links.subject])):
             found.append(joint)
     return found
 

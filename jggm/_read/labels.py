@@ -80,3 +80,11 @@ def label_text(value: Any) -> str:
     if isinstance(value, datetime.date | np.datetime64):
         return pd.Timestamp(value).isoformat().removesuffix("T00:00:00")
     return clean(value.decode(errors="replace") if isinstance(value, bytes) else value)
+
+
+def combined(columns: Sequence[Int[np.ndarray, " row"]]) -> Int[np.ndarray, " row"]:
+    """Codes of the combinations, in order of appearance."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        codes = pd.factorize(codes * (column.max(initial=0) + 1) + column)[0]
+    return codes

@@ -1,11 +1,9 @@
 """Sizes beyond which the input is more likely a mistake than a study."""
 
-from contextlib import suppress
-from pathlib import Path
-
 import psutil
 
 from jggm._common.errors import InputError
+from jggm._common.memory import host_memory
 from jggm._common.messages import option
 
 MAX_VARIABLES = 20_000
@@ -49,15 +47,11 @@ def check_dense(rows: int, variables: int, remedy: str) -> None:
         )
 
 
-def _free_memory() -> int:
-    """What the machine has free, within the limits of this process and its container."""
+def _free_memory() -> float:
+    """Also within any limit on the address space."""
     process = psutil.Process()
-    used, free = process.memory_info(), [psutil.virtual_memory().available]
-    if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(limit - used.vms)
-    with suppress(OSError, ValueError):
-        free.append(int(Path("/sys/fs/cgroup/memory.max").read_text()) - used.rss)
-    return min(free)
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(process, "rlimit") else 0
+    return min(host_memory(), limit - process.memory_info().vms) if limit > 0 else host_memory()
 
 
 def check_entries(cells: int, rows: int, variables: int) -> None:

@@ -1,10 +1,8 @@
-"""Checks of the numbers that the methods of a fit take, and their warnings."""
+"""Checks of the numbers that the methods of a fit take."""
 
-import inspect
-import warnings
 from numbers import Integral, Real
 
-from jggm._common.errors import DataWarning, InputError
+from jggm._common.errors import InputError
 
 
 def check_number(name: str, value: object, low: float, high: float, example: float) -> None:
@@ -17,11 +15,3 @@ def check_number(name: str, value: object, low: float, high: float, example: flo
 def check_count(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name} must be a whole number of at least 1; got {value!r}.")
-
-
-def warn_of_data(message: str) -> None:
-    """Warn at the user's own line, however deep the call."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(("jggm.", "functools")):
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, DataWarning, stacklevel=level)

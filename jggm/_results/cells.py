@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jggm._common.errors import InputError
+from jggm._common.errors import InputError, warn
+from jggm._common.messages import listing
 from jggm._data.dataset import Axis
-from jggm._results.arguments import warn_of_data
 from jggm._results.record import Record, label_texts
 
 # A group column's name to one label or several. A column that is left out stands for all its labels.
 Cells = Mapping[str, Any]
+# The names that a message offers in place of an unknown one
+_OFFERED = 20
 
 
 def find_cells(record: Record, cells: Cells | None) -> Int[np.ndarray, " cell"]:
@@ -51,7 +53,7 @@ def find_sides(record: Record, a: Cells, b: Cells) -> tuple[np.ndarray, np.ndarr
 def warn_of_empty(record: Record, *sides: Cells) -> None:
     for cells in sides:
         if not record.dataset.active[find_cells(record, cells)].any():
-            warn_of_data(f"There are too few samples in {describe_cells(cells)} to show any change.")
+            warn(f"There are too few samples in {describe_cells(cells)} to show any change.")
 
 
 def find_axis(record: Record, name: object) -> Axis:
@@ -66,7 +68,7 @@ def find_axis(record: Record, name: object) -> Axis:
 def find_node(record: Record, name: str) -> int:
     variables = record.dataset.variables
     if str(name) not in variables:
-        raise InputError(f"The fit has no variable {name!r}. Use one of {listing(variables)}.")
+        raise InputError(f"The fit has no variable {name!r}. Use one of {listing(variables, most=_OFFERED)}.")
     return variables.index(str(name))
 
 
@@ -92,9 +94,8 @@ def _places(axis: Axis, labels: Any) -> Int[np.ndarray, " label"]:
         key = pd.Timestamp(label) if isinstance(label, date | np.datetime64) else label
         place = known.get(key, known.get(str(key))) if pd.api.types.is_hashable(key) else None
         if place is None:
-            raise InputError(
-                f"{axis.name!r} has no label {label!r}. Use one of {listing(label_texts(axis))}."
-            )
+            offered = listing(label_texts(axis), most=_OFFERED)
+            raise InputError(f"{axis.name!r} has no label {label!r}. Use one of {offered}.")
         places.add(place)
     if not places:
         raise InputError(f"The list of labels for {axis.name!r} is empty. Give at least one.")
@@ -106,10 +107,6 @@ def _as_list(labels: Any) -> list[Any]:
         values = np.atleast_1d(labels)
         return list(values) if values.dtype.kind == "M" else values.tolist()
     return list(labels) if pd.api.types.is_list_like(labels) else [labels]
-
-
-def listing(names: Any, most: int = 20) -> str:
-    return ", ".join(map(repr, names[:most])) + (", ..." if len(names) > most else "")
 
 
 def _example(record: Record) -> str:

@@ -1,7 +1,5 @@
 """What a fit says of its convergence, in numbers and in plain words."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from jaxtyping import Int
@@ -10,9 +8,6 @@ from jggm._results.record import Record
 from jggm._runner import convergence
 from jggm._runner.convergence import MIN_DRAWS, Verdict
 from jggm._runner.repeatability import percent
-
-if TYPE_CHECKING:
-    from jggm._results.fit import Fit
 
 
 def prob_mcse(record: Record, entries: Int[np.ndarray, " k"] | slice) -> np.ndarray:
@@ -70,8 +65,3 @@ def describe_problem(record: Record, table: pd.DataFrame) -> str | None:
     else:
         sentences.append("The chains agree so far. Fit again, or continue this run with Fit.extend.")
     return " ".join(sentences)
-
-
-def convergence_problem(fit: "Fit") -> str | None:
-    """What is wrong with the run and what to do about it, or None if nothing is."""
-    return describe_problem(fit._record, fit.diagnostics())

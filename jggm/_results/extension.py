@@ -10,7 +10,7 @@ from jax.sharding import Mesh
 
 from jggm._common.arviz import import_arviz
 from jggm._common.choice import check_choice
-from jggm._common.errors import ConvergenceWarning, DataWarning, InputError
+from jggm._common.errors import ConvergenceWarning, InputError, warn
 from jggm._common.meanwhile import meanwhile
 from jggm._data.dataset import Check, Dataset
 from jggm._results.assumptions import density_check
@@ -19,7 +19,6 @@ from jggm._results.record import Record
 from jggm._runner import collect
 from jggm._runner.devices.memory import choose_mesh
 from jggm._runner.devices.mesh import describe, on
-from jggm._runner.notify import warn
 from jggm._runner.problem.bind import all_hypers
 from jggm._runner.problem.options import whole
 from jggm._runner.run import Run
@@ -65,7 +64,7 @@ def finish(
         dataset = collect.imputed(dataset, posterior, plan, history)
     density = density_check(dataset, samples, settings)
     if density.note:
-        warn(density.note, DataWarning)
+        warn(density.note)
     bare = paused._replace(history=replace(history, pieces=(), snapshots=()))
     chains = Live(bare, run.mesh, run.checkpoint, run.progress)
     fit = build(_without(dataset, density).with_check(density), samples, settings, chains)

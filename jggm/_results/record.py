@@ -30,8 +30,8 @@ BLOCK_ENTRIES = 1 << 22
 
 def check_names(dataset: Dataset) -> None:
     """Refuse a group column whose name the results need for something else."""
-    for axis in (dataset.space, dataset.time):
-        if axis and axis.name in RESERVED_NAMES:
+    for axis in dataset.axes:
+        if axis.name in RESERVED_NAMES:
             raise InputError(
                 f"The group column {axis.name!r} has a name that the results use for one of their own "
                 f"columns. Rename it, for example to '{axis.name}_group'."
@@ -48,7 +48,7 @@ class Record:
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        return tuple(axis for axis in (self.dataset.space, self.dataset.time) if axis)
+        return self.dataset.axes
 
     @property
     def nodes(self) -> int:

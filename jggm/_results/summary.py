@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from jggm._common.messages import count
+from jggm._common.messages import count, printable
 from jggm._data.dataset import Rows
 from jggm._results.answers.joint import MIN_SNAPSHOTS
 from jggm._results.answers.likeness import leading_network
@@ -70,11 +70,6 @@ def as_html(found: Sections) -> str:
     for heading in found:
         text = f"\n{text}".replace(f"\n{heading} ", f"\n<strong>{heading}</strong> ").removeprefix("\n")
     return f'<div class="tex2jax_ignore mathjax_ignore"><strong>{TITLE}</strong><pre>{text}</pre></div>'
-
-
-def printable(text: str) -> str:
-    """Control characters written out, so that a name cannot steer a terminal or break a line."""
-    return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in text)
 
 
 def _range(values: np.ndarray) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jggm._data.dataset import Axis, Dataset
+from jggm._results.diagnostics import describe_problem
 from jggm._results.fit import Fit
 from jggm._runner.samples import Samples
 from jggm._runner.snapshots import SNAPSHOT_SCALE, from_dense
@@ -82,3 +83,7 @@ def grid_fit(**options):
     rng = np.random.default_rng(2)
     draws = independent_draws(rng.beta(0.3, 0.5, (6, 10)), rng.choice([-0.4, 0.2, 0.5], (6, 10)))
     return make_fit(draws, **{"space": ("region", ["A", "B"]), "time": ("period", [1, 2, 10])} | options)
+
+
+def convergence_problem(fit):
+    return describe_problem(fit._record, fit.diagnostics())

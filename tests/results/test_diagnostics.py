@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 
 from jggm._common.arviz import import_arviz
-from jggm._results.diagnostics import convergence_problem
 from jggm._results.load import load
 from jggm._runner.convergence import PRECISE_MCSE, judge
 from jggm._runner.samples import EdgeDraws
 from jggm._runner.snapshots import from_dense
-from tests.results.fabricate import HOSTILE, grid_fit, independent_draws, make_fit
+from tests.results.fabricate import HOSTILE, convergence_problem, grid_fit, independent_draws, make_fit
 
 NOISE = np.random.default_rng(0).normal(size=(4, 200))
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jggm
+from jggm._common.memory import host_memory
 from jggm._runner.devices import memory
-from jggm._runner.devices.limits import host_memory
 from jggm._runner.plan import Plan
 
 MB = 2**20

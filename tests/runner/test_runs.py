@@ -10,13 +10,13 @@ import pytest
 
 import jggm
 from jggm._common.compat import enable_x64
-from jggm._results.diagnostics import convergence_problem
 from jggm._runner.plan import Plan, power_of_two
 from jggm._runner.programs.chunk import _REFRESH
 from jggm._runner.progress import Progress
 from jggm._runner.repeatability import percent
 from jggm._runner.snapshots import SNAPSHOT_SCALE
 from tests.core.problems import field_prior, samples, small_fit, small_options, small_table, snapshots
+from tests.results.fabricate import convergence_problem
 from tests.runner.compare import assert_same
 
 RUN = {"chains": 2, "warmup": 25}

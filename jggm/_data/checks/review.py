@@ -18,9 +18,8 @@ def review(data: Dataset) -> list[str]:
         ((data.n > 0) & (data.df == 0), "with too few samples for a degree of freedom"),
     ):
         if cells.any():
-            notes.append(
-                f"No evidence comes from {count(cells.sum(), 'group')} {why}: {_cells(data, cells)}."
-            )
+            named = data.cell_names(np.flatnonzero(cells))
+            notes.append(f"No evidence comes from {count(cells.sum(), 'group')} {why}: {named}.")
 
     idle = ~data.active & (data.df > 0)[:, None]
     never = ~data.active.any(axis=0)
@@ -52,10 +51,6 @@ def looks_like_covariance(x: Float[np.ndarray, "sample node"]) -> bool:
     return len(x) == x.shape[1] and np.allclose(x, x.T, rtol=1e-4, atol=0, equal_nan=True)
 
 
-def _cells(data: Dataset, chosen: np.ndarray) -> str:
-    return listing([data.cell_name(int(c)) for c in np.flatnonzero(chosen)], quoted=False, separator="; ")
-
-
 def _first_cell(data: Dataset, chosen: np.ndarray) -> str:
     others = int(chosen.sum()) - 1
     return data.cell_name(int(chosen.argmax())) + (f" and {count(others, 'other group')}" if others else "")
@@ -73,7 +68,7 @@ def _why_no_evidence(data: Dataset) -> str:
             f"The covariates use up every degree of freedom: no group has more than {data.n.max()} samples. "
             f"Use fewer {option('covariates')}, or larger groups."
         )
-    columns = [axis.name for axis in (data.space, data.time) if axis]
+    columns = [axis.name for axis in data.axes]
     if columns and data.n.sum() > 1:
         return (
             f"Grouping by {listing(columns)} leaves at most one sample a group, and a graph needs several. "

@@ -11,11 +11,11 @@ from jaxtyping import Float, Int
 from jggm._common.errors import InputError
 from jggm._data.rows import likeness
 from jggm._data.rows.evidence import measure
-from jggm._data.rows.links import Links, Series, combine, read_times
+from jggm._data.rows.links import Links, Series, read_times
 from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import Stack
 from jggm._data.variables.identifiers import IDENTIFIER
-from jggm._read.labels import levels
+from jggm._read.labels import combined, levels
 from jggm._read.numbers import holds_numbers, is_text, parse
 from jggm._read.table import Table, take
 
@@ -98,7 +98,7 @@ def find_subjects(
         correlation, certainty = likeness.of_labels(stack.standard, label, unit)
         if certainty <= CERTAIN:
             return Suspect()
-        whole, parts = (measure(stack, [each], links.weight) for each in (label, combine(label, unit)))
+        whole, parts = (measure(stack, [each], links.weight) for each in (label, combined([label, unit])))
         factor = 1 + max(whole.mean(stack.df) - parts.mean(stack.df), 0) / allowed
         return Suspect(factor, correlation, certainty, 1, name, label, whole.alone / parts.alone)
 

@@ -13,6 +13,7 @@ from jaxtyping import Float
 
 from jggm._data.cells.compress import Cell
 from jggm._data.factors.sparse import sparse_precision
+from jggm._data.regression import compress
 
 _ROUNDS, _SETTLED = 40, 0.03
 # The edges' part in the completion falls as 1/p, and the cost of estimating them grows as p³.
@@ -94,7 +95,7 @@ def _given(x: np.ndarray, df: float, precision: np.ndarray, lost: np.ndarray, hi
     x = x - x @ pull @ np.linalg.solve(lost.T @ pull, lost.T)
     loadings = lost
     if hidden:
-        x = np.asarray(np.linalg.qr(x, mode="r")) if len(x) > x.shape[1] else x
+        x = compress(x)
         values, vectors = (part[..., : -hidden - 1 : -1] for part in np.linalg.eigh(x @ times(x.T) / df))
         loadings = np.hstack([lost, x.T @ vectors * np.sqrt((1 - 1 / np.maximum(values, 1)) / df)])
     prior = (np.arange(loadings.shape[1]) >= lost.shape[1]).astype(float)

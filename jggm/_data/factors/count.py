@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.regression import compress, edge_cost, select
+from jggm._data.regression import compress, edge_cost, evenly, select
 
 MOST = 10
 # A factor's eigenvalue must exceed the largest that independent variables give by this ratio.
@@ -21,9 +21,7 @@ def count_factors(root: Float[np.ndarray, "row node"], df: float, groups: int) -
     if that is cheaper than doing with single variables alone. It costs more if it is sought in many `groups`.
     """
     root = root[:, root.any(axis=0)]
-    unit, nodes = root / np.linalg.norm(root, axis=0), root.shape[1]
-    if len(unit) > nodes:
-        unit = np.linalg.qr(unit, mode="r")
+    unit, nodes = compress(root / np.linalg.norm(root, axis=0)), root.shape[1]
     values, vectors = np.linalg.eigh(unit @ unit.T)
     values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1]
     k = np.arange(max(0, min(MOST, (nodes - 2) // 3, int(df // 4), len(values) - 1)))
@@ -31,7 +29,7 @@ def count_factors(root: Float[np.ndarray, "row node"], df: float, groups: int) -
     dominant = values[k] > _DOMINANT * rest * (1 + np.sqrt(nodes / df)) ** 2
     if not dominant.any():
         return 0, 0.0
-    responses = np.unique(np.linspace(0, nodes - 1, _RESPONSES).astype(int))
+    responses = evenly(nodes, _RESPONSES)
     loadings = (vectors.T @ unit[:, responses])[..., None]
     others = (vectors * values).T[: len(k), None] - loadings[: len(k)] * unit[:, responses].T
 

@@ -18,7 +18,7 @@ from jggm._data.variables.covariates import Term
 from jggm._data.variables.transforms import rank_knots
 
 if TYPE_CHECKING:
-    from jggm._data.reduce import Observations
+    from jggm._data.observe import Observations
 
 FOLDS = 5
 # With more variables one held-out fold is evidence enough, and the other four can be compressed together.

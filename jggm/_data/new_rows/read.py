@@ -106,7 +106,7 @@ def _remembered(
     if not isinstance(source, pd.DataFrame) or not set(data.variables) <= set(column_names(source)):
         names += ["transpose", "long", "exclude"]
     options = {name: reading.get(name) for name in names}
-    used = [*data.variables, *covariates, *(axis.name for axis in (data.space, data.time) if axis)]
+    used = [*data.variables, *covariates, *(axis.name for axis in data.axes)]
     needed = set(map(str.casefold, used))
     options["missing"] = {
         name: codes

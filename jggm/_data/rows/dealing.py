@@ -4,7 +4,8 @@ import numpy as np
 from jaxtyping import Int
 
 from jggm._common.errors import InputError
-from jggm._data.rows.links import Links, Series, combine, starts
+from jggm._data.rows.links import Links, Series, starts
+from jggm._read.labels import combined
 
 # A series without subjects is dealt in about this many stretches.
 _STRETCHES = 8
@@ -45,7 +46,7 @@ def _exchange(
 
     So people who are in one group change groups, and those who are in all have theirs shuffled.
     """
-    part = combine(unit, label)
+    part = combined([unit, label])
     first = np.unique(part, return_index=True)[1]
     owner, new = unit[first], np.empty(len(first), int)
     held = np.bincount(owner)[owner]

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 from scipy.special import ndtri, stdtrit
 
-from jggm._data.regression import compress, edge_cost, fit_chosen, select
+from jggm._data.regression import compress, edge_cost, evenly, fit_chosen, select
 from jggm._data.rows.pooling import ratio, shrink
 from jggm._data.rows.sandwich import Sandwich, Spread
 from jggm._data.rows.stack import Stack
@@ -72,7 +72,7 @@ def _measure(rows: Stack, sandwich: Sandwich) -> Evidence:
     x = np.where(np.isnan(rows.values), np.nan, rows.standard)
     x = x[:, rows.standard.any(axis=0)]
     root, rng = compress(np.nan_to_num(x)), np.random.default_rng(0)
-    some = np.unique(np.linspace(0, x.shape[1] - 1, _MOST_NODES).astype(int))
+    some = evenly(x.shape[1], _MOST_NODES)
     pairs = _some(np.array(np.triu_indices(len(some), 1)), rng)
     spread = sandwich.spread(x[:, some], pairs)
     for _ in range(_PILOTS):

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from jggm._data.rows.links import Series, combine
+from jggm._data.rows.links import Series
 from jggm._data.rows.pooling import members, ratio
+from jggm._read.labels import combined
 
 _LAGS = 56
 # The start of a longer table shows its autocorrelation well enough.
@@ -30,7 +31,7 @@ def of_labels(
 
     Removing the means lowers it a little, which errs toward finding none.
     """
-    part = combine(label, unit)
+    part = combined([label, unit])
     parts, whole = members(part), members(label[np.unique(part, return_index=True)[1]])
     sums, nodes = parts @ x, max(np.count_nonzero(x.any(axis=0)), 1)
     sizes, squares = parts.sum(axis=1), (sums**2).sum(axis=1) / nodes

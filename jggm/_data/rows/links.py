@@ -12,7 +12,7 @@ from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote
 from jggm._data.arguments.treatment import Treatment
 from jggm._data.cells.times import as_dates, as_numbers, label_order
-from jggm._read.labels import levels
+from jggm._read.labels import combined, levels
 from jggm._read.numbers import MISSING
 from jggm._read.table import Table
 
@@ -60,7 +60,7 @@ class Links:
 
     def repeats(self, cell: Int[np.ndarray, " row"]) -> bool:
         """Whether a cell holds a subject twice. If not (subjects may be days), a series runs through them."""
-        return self.subject is not None and combine(cell, self.subject).max() + 1 < len(cell)
+        return self.subject is not None and combined([cell, self.subject]).max() + 1 < len(cell)
 
     def units(self, cell: Int[np.ndarray, " row"]) -> list[Int[np.ndarray, " row"]]:
         """The ways to put the rows into units that may be independent. None, if the rows themselves are."""
@@ -69,7 +69,7 @@ class Links:
             found.append(self.subject)
         if self.series is not None:
             # The length of a series, counting the times at which any of its cell's subjects was seen
-            moments = np.bincount(cell[np.unique(combine(cell, self.series.moment), return_index=True)[1]])
+            moments = np.bincount(cell[np.unique(combined([cell, self.series.moment]), return_index=True)[1]])
             length = np.median(moments[cell])
             blocks = self.series.blocks(min(np.sqrt(length), length / _FEWEST_BLOCKS))
             if not found or blocks.max() + 1 >= _FEWEST_BLOCKS:
@@ -80,10 +80,6 @@ class Links:
 def starts(*keys: np.ndarray) -> Bool[np.ndarray, " row"]:
     """Where any key differs from that of the row before."""
     return np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)]
-
-
-def combine(*codes: Int[np.ndarray, " row"]) -> Int[np.ndarray, " row"]:
-    return pd.factorize(np.ravel_multi_index(codes, [code.max() + 1 for code in codes]))[0]
 
 
 def read_links(table: Table, members: Sequence[Int[np.ndarray, " sample"]], treatment: Treatment) -> Links:
@@ -130,7 +126,7 @@ def _subjects(table: Table, name: str, rows: Int[np.ndarray, " row"]) -> Int[np.
             f"Took {count(len(unknown), 'row')} without a label in {quote(name)} to be of separate subjects: "
             f"{table.where_all(np.sort(rows[unknown]))}."
         )
-    return combine(codes)
+    return combined([codes])
 
 
 def read_times(

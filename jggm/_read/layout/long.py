@@ -7,8 +7,8 @@ from jaxtyping import Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote
-from jggm._read.labels import levels, row_names
-from jggm._read.layout.long_columns import Long, codes_of, combined, complete_long, follows, splits, usable
+from jggm._read.labels import combined, levels, row_names
+from jggm._read.layout.long_columns import Long, codes_of, complete_long, follows, splits, usable
 from jggm._read.limits import check_dense, check_variables
 from jggm._read.table import Column, Roles, Table, Verdict, take, unknown, with_rows
 

@@ -12,6 +12,7 @@ from jaxtyping import Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import listing, option, quote, to_paste
+from jggm._read.labels import combined
 from jggm._read.numbers import as_text, holds_numbers, is_text, parse
 from jggm._read.table import UNNAMED, Column, Roles, Table
 
@@ -137,14 +138,6 @@ def codes_of(column: Column) -> Int[np.ndarray, " row"]:
         codes, distinct = encoded.indices.to_numpy(), encoded.dictionary
     # An accent can be stored in two ways.
     return pd.factorize(pc.utf8_normalize(distinct, "NFD").to_pandas())[0][codes]
-
-
-def combined(columns: Sequence[Int[np.ndarray, " row"]]) -> Int[np.ndarray, " row"]:
-    """Codes of the combinations, in order of appearance."""
-    codes = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        codes = pd.factorize(codes * (column.max(initial=0) + 1) + column)[0]
-    return codes
 
 
 def follows(codes: Int[np.ndarray, " row"], by: Int[np.ndarray, " row"]) -> bool:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jggm._common.errors import warn
 from jggm._results.answers.completion import batch_size, complete
 from jggm._results.answers.precision import adjacency, correlation, name_cells, ridge_remedy, warn_if_imputed
 from jggm._results.answers.ranking import best
-from jggm._results.arguments import warn_of_data
 from jggm._results.record import Record
 
 EBIC_GAMMA = 0.5  # The value that Foygel and Drton (2010) use.
@@ -24,7 +24,7 @@ def threshold_path(record: Record, criterion: str, ridge: float) -> pd.DataFrame
     path = pd.concat([_cell_path(record, cell, penalty, ridge) for cell in with_data], ignore_index=True)
     short = path.loc[path["criterion"].isna(), "cell"].unique().tolist()
     if short:
-        warn_of_data(
+        warn(
             f"In {name_cells(record, short)}, no precision matrix exists for the denser graphs, so "
             f"{criterion.upper()} chose among the sparser ones and may overfit. Select by false discovery "
             f"rate instead, or use {ridge_remedy(ridge)}."

@@ -9,12 +9,13 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from jggm._common.choice import check_choice
-from jggm._common.errors import InputError
+from jggm._common.errors import InputError, warn
+from jggm._common.messages import listing
 from jggm._results.answers.joint import Block, count_draws, drawn_pairs, read_draws
-from jggm._results.answers.shrinkage import Shrinkage
-from jggm._results.answers.tables import central_interval, with_groups
-from jggm._results.arguments import check_number, warn_of_data
-from jggm._results.cells import Cells, find_cells, find_node, find_sides, listing, warn_of_empty
+from jggm._results.answers.shrinkage import Shrinkage, levelled
+from jggm._results.answers.tables import central_interval, node_table
+from jggm._results.arguments import check_number
+from jggm._results.cells import Cells, find_cells, find_node, find_sides, warn_of_empty
 from jggm._results.record import Record
 from jggm._runner.snapshots import SNAPSHOT_SCALE
 
@@ -51,14 +52,12 @@ def centrality_table(
             totals += [_adds(name, draws) @ _incidence(record, pair, name, community) for name in measures]
         found[:, :, place] = [[total.mean(axis=0), *central_interval(total, interval)] for total in totals]
     names = [name + end for name in measures for end in ("", "_lower", "_upper")]
-    row_cell = np.repeat(cells, record.nodes)
     columns = {
-        "node": np.tile(np.array(record.dataset.variables, dtype=object), len(cells)),
         **({} if community is None else {"community": np.tile(community, len(cells))}),
-        **dict(zip(names, found.reshape(len(names), len(row_cell)), strict=True)),
-        "n_samples": record.dataset.n[row_cell],
+        **dict(zip(names, found.reshape(len(names), len(cells) * record.nodes), strict=True)),
+        "n_samples": np.repeat(record.dataset.n[cells], record.nodes),
     }
-    return with_groups(record, row_cell, columns)
+    return node_table(record, cells, columns)
 
 
 def centrality_change_table(
@@ -82,10 +81,10 @@ def centrality_change_table(
     sides = find_sides(record, a, b)
     warn_of_empty(record, a, b)
     _warn_of_ties(record, sides)
-    before, after, levelled = _totals(record, sides, measure, community)
+    before, after, level = _totals(record, sides, measure, community)
     difference = after - before
     size = difference.mean(axis=0)
-    moved = np.minimum(np.sign(size) * difference, np.sign(size) * levelled) > min_change
+    moved = np.minimum(np.sign(size) * difference, np.sign(size) * level) > min_change
     lower, upper = central_interval(difference, interval)
     table = pd.DataFrame(
         {
@@ -112,7 +111,7 @@ def _warn_of_ties(record: Record, sides: tuple[np.ndarray, np.ndarray]) -> None:
         return
     a, b = (np.average(ties[side], weights=df[side]) for side in sides)
     if abs(a - b) > _TIES_APART:
-        warn_of_data(
+        warn(
             f"Two values of a variable tie in {a:.0%} of the cases on one side, and in {b:.0%} on the other. "
             "Ties weaken edges, so the side with more will seem less connected even if its network is the "
             "same. Fit with transform='latent' (--transform latent)."
@@ -136,9 +135,8 @@ def _totals(
             for block in blocks
         )
         kept = np.ones((2, 1)) if measure == "degree" else np.stack([side.kept(pair) for side in shrinkage])
-        levelled = (after * kept[0] - before * kept[1]) / np.maximum(kept.max(axis=0), np.finfo(float).tiny)
         ends = _incidence(record, pair, measure, community)
-        totals += [values @ ends for values in (before, after, levelled)]
+        totals += [values @ ends for values in (before, after, levelled(before, after, kept))]
     return np.concatenate([totals.sum(axis=2, keepdims=True) / 2, totals], axis=2)
 
 

@@ -13,7 +13,7 @@ from jggm._results.answers.holdout import Claims, weigh_draws
 from jggm._results.answers.joint import Block, find_claims, nearest_claim
 from jggm._results.answers.negligible import Gaps
 from jggm._results.answers.ranking import within_fdr
-from jggm._results.answers.shrinkage import Shrinkage
+from jggm._results.answers.shrinkage import Shrinkage, levelled
 from jggm._results.answers.tables import central_interval
 from jggm._results.arguments import check_number
 from jggm._results.cells import Cells, describe_cells, find_sides, warn_of_empty
@@ -143,10 +143,9 @@ def _compare(a: Block, b: Block, kept: Float[np.ndarray, "2 k"], min_change: flo
     before, after, was, now = a.mean(), b.mean(), a.present(), b.present()
     difference = after - before
     counts = {"any": True, "presence": was != now, "strength": was & now}[kind] & a.known & b.known
-    # The difference must also hold when the less shrunk side is shrunk as much as the other.
-    levelled = (after * kept[0] - before * kept[1]) / np.maximum(kept.max(axis=0), np.finfo(float).tiny)
-    rises = (np.minimum(difference, levelled) > min_change) & counts
-    falls = (np.maximum(difference, levelled) < -min_change) & counts
+    level = levelled(before, after, kept)
+    rises = (np.minimum(difference, level) > min_change) & counts
+    falls = (np.maximum(difference, level) < -min_change) & counts
     # A claim has a direction. Otherwise a wide posterior, from few samples, would pass for a change.
     claims = weigh_draws(rises, falls)
     changed = np.where(claims["version"] == 0, rises, falls)

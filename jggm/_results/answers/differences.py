@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Int
 
-from jggm._common.errors import InputError
+from jggm._common.errors import InputError, warn
+from jggm._common.messages import listing
 from jggm._results.answers.empty import explained
 from jggm._results.answers.groups import Groups, Terms, Values
 from jggm._results.answers.holdout import Claims, count_by_fold, weigh
 from jggm._results.answers.joint import Block, find_claims, nearest_claim
 from jggm._results.answers.negligible import Gaps
 from jggm._results.answers.tables import central_interval
-from jggm._results.arguments import check_number, warn_of_data
-from jggm._results.cells import Cells, find_axis, find_cells, find_sides, listing
+from jggm._results.arguments import check_number
+from jggm._results.cells import Cells, find_axis, find_cells, find_sides
 from jggm._results.record import Record
 
 # Of many groups, only this many at each end are tried against each other.
@@ -36,8 +37,8 @@ def difference_table(
     check_number("interval", interval, 0, 1, 0.95)
     labels, groups, empty = compare_groups(record, within, by, change)
     if len(empty):
-        names = listing([str(label) for label in empty], 5)
-        warn_of_data(f"Groups with too few samples are left out of the comparison ({len(empty)}: {names}).")
+        names = listing(list(empty))
+        warn(f"Groups with too few samples are left out of the comparison ({len(empty)}: {names}).")
     claims = find_differences(groups, fdr, min_change, threshold)
     pair = claims["pair"]
     bounds = np.empty((2, len(pair)))

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float, Int
 
-from jggm._common.errors import InputError
-from jggm._results.arguments import warn_of_data
+from jggm._common.errors import InputError, warn
 from jggm._results.record import Record
 
 
@@ -42,7 +41,7 @@ def ridge_remedy(ridge: float) -> str:
 
 def warn_if_imputed(record: Record) -> None:
     if record.dataset.missing is not None:
-        warn_of_data(
+        warn(
             "The data have missing values. Precision matrices and BIC take their posterior means as "
             "observed, so they are approximate and somewhat overstate the dependence. precision(refit=False) "
             "allows for them."

@@ -41,3 +41,8 @@ def _data_over_prior(
     if model["shrink_slab"]:
         slab = slab * np.clip(df, 1, record.nodes) / record.nodes
     return df * (slab / record.samples.noise_sd.mean(axis=(0, 1))[cells]) ** 2
+
+
+def levelled(before: np.ndarray, after: np.ndarray, kept: Float[np.ndarray, "2 k"]) -> np.ndarray:
+    """The difference once the less shrunk side is shrunk as much as the other."""
+    return (after * kept[0] - before * kept[1]) / np.maximum(kept.max(axis=0), np.finfo(float).tiny)

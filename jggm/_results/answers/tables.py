@@ -49,9 +49,10 @@ def range_columns(
     }
 
 
-def with_groups(
-    record: Record, cell: Int[np.ndarray, " row"], columns: dict[str, np.ndarray]
+def node_table(
+    record: Record, cells: Int[np.ndarray, " cell"], columns: dict[str, np.ndarray]
 ) -> pd.DataFrame:
-    """The group columns, then `columns`. A group column called "degree" or the like gains an underscore."""
-    groups = record.cell_columns(cell)
+    """One row for each node of each cell. A group column called "degree" or the like gains an underscore."""
+    groups = record.cell_columns(np.repeat(cells, record.nodes))
+    columns = {"node": np.tile(np.array(record.dataset.variables, dtype=object), len(cells)), **columns}
     return pd.DataFrame({name + "_" * (name in columns): labels for name, labels in groups.items()} | columns)

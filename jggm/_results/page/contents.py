@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jggm._common.messages import printable
 from jggm._data.dataset import Axis
 from jggm._results.answers import holdout
 from jggm._results.answers.changes import LABEL_SHARE
@@ -22,7 +23,6 @@ from jggm._results.answers.tables import central_interval
 from jggm._results.plots.layout import positions
 from jggm._results.record import Record, label_texts
 from jggm._results.store.exports import inert
-from jggm._results.summary import printable
 from jggm._runner.snapshots import SNAPSHOT_SCALE
 
 # The stops of the strength slider.

@@ -9,7 +9,7 @@ from bokeh.resources import Resources
 from jinja2 import Environment, StrictUndefined
 
 from jggm._common.atomic import PathLike, replacing
-from jggm._common.messages import count
+from jggm._common.messages import count, printable
 from jggm._results import summary
 from jggm._results.answers.selection import Selection
 from jggm._results.diagnostics import symptoms
@@ -49,7 +49,7 @@ def render(selection: Selection, diagnostics: pd.DataFrame, checks: pd.DataFrame
     )
     # Bokeh reads its objects in the order in which they were written.
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
-    environment.filters["printable"] = summary.printable
+    environment.filters["printable"] = printable
     sections = summary.sections(selection, diagnostics, all_notes=True)
     text = environment.from_string(_static("page.html")).render(
         control=CONTROLS.get(destroyed(record) or ""),

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
-from jggm._results.summary import printable
+from jggm._common.messages import printable
 
 # Vermilion and blue from Okabe and Ito's palette, which stay apart in every common colour blindness.
 POSITIVE, NEGATIVE = "#D55E00", "#0072B2"

@@ -8,14 +8,15 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import ndtri
 
+from jggm._common.errors import warn
 from jggm._common.messages import count, printable
 from jggm._common.pair_order import unpack
 from jggm._data.new_rows.memory import Memory
 from jggm._data.new_rows.read import NewRows, read_new
 from jggm._data.new_rows.values import Transformed, transform_new
 from jggm._read.objects import column_names
-from jggm._results.answers.tables import with_groups
-from jggm._results.arguments import check_number, warn_of_data
+from jggm._results.answers.tables import node_table
+from jggm._results.arguments import check_number
 from jggm._results.cells import Cells, find_cells
 from jggm._results.prediction.conditional import Normal
 from jggm._results.prediction.estimate import Estimate, remembered
@@ -39,7 +40,7 @@ class NewTable(NamedTuple):
         rows = read_new(source, record.dataset, memory, transform, reading)
         transformed = transform_new(transform, rows, record.dataset, memory)
         for note in rows.table.notes:
-            warn_of_data(printable(note))
+            warn(printable(note))
         return cls(source, record, memory, rows, transformed)
 
     def scores(self, estimate: Estimate) -> pd.Series:
@@ -76,9 +77,7 @@ class NewTable(NamedTuple):
     def _warn_of_gaps(self, failed: np.ndarray, what: str) -> None:
         if len(rows := np.flatnonzero(failed & (self.rows.cell >= 0))):
             where = printable(self.rows.table.where_all(rows))
-            warn_of_data(
-                f"The result is NaN in {count(len(rows), 'row')} with too few values to {what}: {where}."
-            )
+            warn(f"The result is NaN in {count(len(rows), 'row')} with too few values to {what}: {where}.")
 
     def _is_frame(self) -> bool:
         """Whether the source is a DataFrame that was read as it stands."""
@@ -97,22 +96,21 @@ def predictability_table(
 ) -> pd.DataFrame:
     check_number("interval", interval, 0, 1, 0.95)
     cells = find_cells(record, within)
-    r2 = np.array([_explained(record, estimate, c) for c in cells])
+    r2 = np.array([_explained(estimate, c) for c in cells])
     # Edges of doubtful size are shrunk, yet would explain about their posterior variance of what is left.
     doubt = np.array([_doubt(record, c) for c in cells])
     low, high = np.arctanh(np.sqrt([r2, (1 - (1 - r2) * np.exp(-doubt)).clip(0, _ALL)]))
     # Fisher's z of a multiple correlation has a standard error of about one over the root of the rows.
     reach = ndtri((1 + interval) / 2) / np.sqrt(np.maximum(estimate.worth[cells, None], 1e-9))
     columns = {
-        "node": np.tile(np.array(record.dataset.variables, dtype=object), len(cells)),
         "r2": r2.ravel(),
         "r2_lower": np.minimum(np.tanh(np.maximum(low - reach, 0)) ** 2, r2).ravel(),
         "r2_upper": np.maximum(np.tanh(high + reach) ** 2, r2).ravel(),
     }
-    return with_groups(record, np.repeat(cells, record.nodes), columns)
+    return node_table(record, cells, columns)
 
 
-def _explained(record: Record, estimate: Estimate, cell: int) -> Float[np.ndarray, " node"]:
+def _explained(estimate: Estimate, cell: int) -> Float[np.ndarray, " node"]:
     left = 1 / np.diag(estimate.precision(cell)) / np.diag(estimate.covariance[cell])
     return (1 - left).clip(0, _ALL)
 

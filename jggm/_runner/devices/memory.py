@@ -8,8 +8,8 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh
 
 from jggm._common.errors import InputError
+from jggm._common.memory import device_memory, host_memory
 from jggm._core.neighborhood.cholesky import BATCH_ENTRIES
-from jggm._runner.devices.limits import device_memory, host_memory
 from jggm._runner.devices.mesh import cores, is_one_cpu, meshes
 from jggm._runner.history import SNAPSHOT_EDGES
 from jggm._runner.plan import CHUNK_DRAWS, Plan, sum_dtype

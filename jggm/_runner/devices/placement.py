@@ -16,7 +16,7 @@ from jggm._common.pair_order import pack
 from jggm._core.gibbs import Posterior
 from jggm._core.state import State
 from jggm._runner import snapshots
-from jggm._runner.devices.mesh import cores, is_one_cpu, meshes
+from jggm._runner.devices.mesh import cores, is_one_cpu
 from jggm._runner.plan import Plan
 from jggm._runner.programs import chunk
 from jggm._runner.programs.chunk import Chain, Span
@@ -35,11 +35,6 @@ _FEW_NODES_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi
 # Up to this many pairs over all cells, optimising a program that runs once takes longer than it saves.
 _FEW_PAIRS = 100_000
 _HASTY_OPTIONS = {"xla_backend_optimization_level": 0}
-
-
-def make_mesh(devices: Any, chains: int, cells: int) -> Mesh:
-    """The fastest layout, whatever memory it needs."""
-    return meshes(devices, chains, cells)[0]
 
 
 def _chain_sharding(mesh: Mesh) -> Chain:

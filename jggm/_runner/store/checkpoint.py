@@ -6,9 +6,8 @@ from pathlib import Path
 import jax
 
 from jggm._common.atomic import replacing
-from jggm._common.errors import InputError
+from jggm._common.errors import InputError, warn
 from jggm._data.dataset import Dataset
-from jggm._runner.notify import warn
 from jggm._runner.store.identity import Identity
 from jggm._runner.store.paused import Paused
 
