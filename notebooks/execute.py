@@ -14,6 +14,8 @@ from PIL import Image
 # Python prints a warning between the path of its source and the line itself.
 WARNING = re.compile(r"^\S.*?:\d+: (\w*Warning: .*\n)(  .*\n)?", re.MULTILINE)
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
+# A bar that is drawn as text holds only this run's times.
+TEXT_BAR = re.compile(r"^\r?(warm-up|sampling): +\d+%.*\n?", re.MULTILINE)
 PROGRESS_BAR = "application/vnd.jupyter.widget-view+json"
 # Without them, figures are drawn inline and only simulated or packaged data are read.
 UNSET = ("MPLBACKEND", "JGGM_DATA_DIR")
@@ -41,16 +43,18 @@ def tidy(notebook: nbformat.NotebookNode) -> None:
         cell.outputs = [output for output in cell.outputs if PROGRESS_BAR not in output.get("data", {})]
         for output in cell.outputs:
             if "text" in output:
-                output.text = WARNING.sub(r"\1", output.text)
+                output.text = TEXT_BAR.sub("", WARNING.sub(r"\1", output.text))
             if "image/png" in output.get("data", {}):
                 output.data["image/png"] = shrink(output.data["image/png"])
+        cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
 
 
 def shrink(encoded: str) -> str:
     """The same picture with a palette, and at most 1,100 pixels a side."""
     image = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB")
     image.thumbnail((1100, 1100))
-    image.quantize(128, dither=Image.Dither.NONE).save(smaller := io.BytesIO(), format="png", optimize=True)
+    image = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    image.save(smaller := io.BytesIO(), format="png", optimize=True)
     return base64.b64encode(smaller.getvalue()).decode()
 
 

@@ -51,6 +51,7 @@ def test_executing_in_place_keeps_figures_and_warnings_but_no_path():
     new = nbformat.v4.new_output
     outputs = [
         new("stream", name="stderr", text="/tmp/ipykernel_7/1.py:3: DataWarning: Few rows.\n  fit = run()\n"),
+        new("stream", name="stderr", text="sampling: 100%|██| 1500/1500 [00:10]\n"),
         new("display_data", {"application/vnd.jupyter.widget-view+json": {}, "text/plain": "0%"}),
         new("display_data", {"image/png": base64.b64encode(picture.getvalue()).decode()}),
     ]
