@@ -12,6 +12,8 @@ from jggm._common.arviz import import_arviz
 from tests.results.fabricate import HOSTILE, grid_fit
 
 SHORT = ["--chains", "2", "--warmup", "100", "--draws", "200"]
+# With nine variables, the fits share the program of tests/results/test_real_fits.py.
+NAMES = [*HOSTILE[:4], *"vwxyz"]
 
 
 def run(*args):
@@ -27,11 +29,11 @@ def listing(folder):
 
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
-    """Two groups of four variables. The first two are joined in both, and no others."""
-    values = np.random.default_rng(0).normal(size=(300, 4))
+    """Two groups of variables. The first two are joined in both, and no others."""
+    values = np.random.default_rng(0).normal(size=(300, len(NAMES)))
     values[:, 1] += values[:, 0]
     path = tmp_path_factory.mktemp("data") / "table.csv"
-    pd.DataFrame(np.exp(values), columns=HOSTILE[:4]).assign(group=["a", "b"] * 150).to_csv(path, index=False)
+    pd.DataFrame(np.exp(values), columns=NAMES).assign(group=["a", "b"] * 150).to_csv(path, index=False)
     return path
 
 
@@ -62,7 +64,7 @@ def test_fit_from_file_to_figures(table, tmp_path, capsys):
     assert pd.read_csv(out / "pooled.csv")["partial_corr"].item() == pytest.approx(
         edges["partial_corr"].mean()
     )
-    assert set(nx.read_graphml(out / "edges.graphml")) == set(HOSTILE[:4])
+    assert set(nx.read_graphml(out / "edges.graphml")) == set(NAMES)
     assert (out / "summary.txt").read_text(encoding="utf-8") in capsys.readouterr().out
     az = import_arviz()
     assert "edge_count[a]" in az.summary(az.from_netcdf(out / "fit.nc")).index

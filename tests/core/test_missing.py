@@ -46,7 +46,8 @@ def test_imputations_follow_the_exact_conditional():
 def test_gaps_do_not_weaken_a_strong_edge(model):
     """Filling a quarter of the entries with means would bring this correlation of 0.95 down to 0.7."""
     rng = np.random.default_rng(0)
-    values = rng.multivariate_normal([5, 0, -2], [[1, 0.95, 0], [0.95, 1, 0], [0, 0, 1]], 300)
+    # About as many rows have gaps as in the next test, and so the two share a program.
+    values = rng.multivariate_normal([5, 0, -2], [[1, 0.95, 0], [0.95, 1, 0], [0, 0, 1]], 850)
     gone = rng.random(values.shape) < 0.25
     gone[gone.all(1)] = False
     table = pd.DataFrame(np.where(gone, np.nan, values), columns=list("abc"))

@@ -40,7 +40,8 @@ def test_a_loaded_or_unpickled_fit_extends_as_if_it_had_never_been_saved(reloade
 
 
 def test_imputed_values_go_on_too(reloaded):
-    extended, longer = reloaded(released_fit("gaps", draws=10)).extend(10), released_fit("gaps", draws=20)
+    short, longer = (released_fit("gaps", model=jggm.Neighborhood(), draws=draws) for draws in (10, 20))
+    extended = reloaded(short).extend(10)
     assert_same(extended, longer)
     np.testing.assert_allclose(extended._record.dataset.root, longer._record.dataset.root, rtol=0, atol=1e-12)
 
