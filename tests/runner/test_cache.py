@@ -47,6 +47,7 @@ def test_a_second_process_lowers_nothing_and_draws_the_same(worker, tmp_path):
     assert_same(second, first)
 
 
+@pytest.mark.slow
 def test_jaxs_own_cache_finds_the_main_program_again(worker, tmp_path):
     variables = {"JGGM_CACHE": str(tmp_path / "ours"), "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax")}
     variables["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"

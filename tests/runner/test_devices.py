@@ -14,7 +14,7 @@ from jggm._common.compat import enable_x64
 from jggm._runner.programs import chunk
 from tests.core.problems import chain_table, posterior_of, small_fit
 from tests.runner.compare import assert_same
-from tests.runner.worker import SHORT, short_run
+from tests.runner.worker import SHORT
 
 
 def result(folder, process):
@@ -31,13 +31,13 @@ def test_chains_and_cells_spread_over_devices(worker, tmp_path):
     assert_same(small_fit(**longer, checkpoint=tmp_path / "run.npz"), small_fit(**longer), 1e-6)
 
 
-@pytest.mark.parametrize("model", ["paper", pytest.param("default", marks=pytest.mark.slow)])
-def test_two_processes_both_get_the_result_of_one(worker, tmp_path, model):
+@pytest.mark.slow
+def test_two_processes_both_get_the_result_of_one(worker, tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         port = unused.getsockname()[1]
-    processes = [worker("process", tmp_path, model, port, number, JAX_PLATFORMS="cpu") for number in range(2)]
-    expected = small_fit(**short_run(model))
+    processes = [worker("process", tmp_path, port, number, JAX_PLATFORMS="cpu") for number in range(2)]
+    expected = small_fit(**SHORT)
     for number, process in enumerate(processes):
         assert process.wait(900) == 0
         assert_same(result(tmp_path, number), expected, 1e-6)

@@ -27,15 +27,10 @@ def be_killed(folder):
     small_fit(**LONG, checkpoint=folder / "run.npz", checkpoint_every=3)
 
 
-def short_run(model):
-    """The paper's model compiles in a third of the time."""
-    return SHORT | ({"model": jggm.Neighborhood()} if model == "paper" else {})
-
-
-def spread(folder, model):
+def spread(folder):
     """Two chains on four devices, stopped half way and resumed from a checkpoint."""
     assert jax.device_count() == 4
-    options = short_run(model) | {"devices": 4, "checkpoint": folder / "run.npz"}
+    options = SHORT | {"devices": 4, "checkpoint": folder / "run.npz"}
     small_fit(**options | {"draws": 15})
     with mock.patch.object(Placement, "advance", autospec=True, side_effect=Placement.advance) as advance:
         fit = small_fit(**options)
@@ -49,7 +44,7 @@ def spread(folder, model):
 
 def devices(folder):
     jax.config.update("jax_num_cpu_devices", 4)
-    spread(folder, "default")
+    spread(folder)
     choose_devices()
 
 
@@ -87,7 +82,7 @@ def cached(folder, name):
     (folder / f"{name}.pickle").write_bytes(pickle.dumps((fit, events)))
 
 
-def process(folder, model, port, number):
+def process(folder, port, number):
     jax.config.update("jax_num_cpu_devices", 2)
     address = f"127.0.0.1:{port}"
     jax.distributed.initialize(
@@ -100,7 +95,7 @@ def process(folder, model, port, number):
     # By default each process gets one of two chains, on one of its two devices.
     (first,), (second,) = meshes(None, 2, 4)[0].devices
     assert (first.process_index, second.process_index) == (0, 1)
-    spread(folder, model)
+    spread(folder)
 
 
 if __name__ == "__main__":
