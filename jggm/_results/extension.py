@@ -101,8 +101,9 @@ def _unpack(record: Record, chains: bytes, draws: int) -> Live:
                 f"This fit cannot be extended: the prior of {hyper}, of class {prior.name}, is code of your "
                 "own, which a saved or pickled fit does not hold. Give the run a checkpoint= instead."
             )
-    root = paused.posterior.model.data.root
-    mesh = choose_mesh(None, paused.plan, root.shape[2], root.dtype.name, record.settings["sampler"], draws)
+    data, sampler = paused.posterior.model.data, record.settings["sampler"]
+    samples = 0 if data.bounds is None else data.bounds.shape[-1]
+    mesh = choose_mesh(None, paused.plan, data.root.shape[2], data.root.dtype.name, sampler, draws, samples)
     return Live(paused, mesh, None, progress=True)
 
 

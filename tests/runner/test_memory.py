@@ -70,3 +70,13 @@ def test_a_middling_fit_is_not_refused_in_a_small_container(monkeypatch, cells, 
     monkeypatch.setattr(memory, "cores", lambda: 2)
     plan = Plan(cells, nodes, 4, 0, 0, 1, np.arange(0))
     assert memory.choose_mesh(None, plan, 100, "float64", "pair", draws).size == 1
+
+
+def test_latent_values_count_for_every_chain(monkeypatch):
+    """A thousand chains of 20 × 20,000 values take 1.5 GiB, where their ranks would fit in 0.6."""
+    monkeypatch.setattr(memory, "host_memory", lambda: 1200 * MB)
+    plan = Plan(1, 20, 1000, 0, 0, 1, np.arange(0))
+    assert memory.choose_mesh(1, plan, 20, "float64", "pair", 1).size == 1
+    table = np.random.default_rng(0).integers(4, size=(20_000, 20))
+    with pytest.raises(jggm.InputError, match="fewer rows, or transform='rank'"):
+        jggm.fit(table, transform="latent", chains=1000, draws=1, devices=1)

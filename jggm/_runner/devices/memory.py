@@ -19,8 +19,14 @@ _GIB = 2**30
 _EDGES_A_NODE = 10
 
 
-def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws: int) -> tuple[float, float]:
-    """Bytes on the host, and on all devices together, beyond what the process holds already."""
+def estimate(
+    plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws: int, samples: int = 0
+) -> tuple[float, float]:
+    """Bytes on the host, and on all devices together, beyond what the process holds already.
+
+    Args:
+        samples: The rows of latent values in a cell, if the variables are cuts of those.
+    """
     size, entries = np.dtype(dtype).itemsize, plan.cells * plan.pairs
     data = plan.cells * plan.nodes * rows * size
     draw = plan.cells * (4 * plan.nodes + 21 * len(plan.kept))
@@ -30,8 +36,11 @@ def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws:
     working = entries * (7 * size + 4 * plan.chunk_snapshots) + 6 * data + CHUNK_DRAWS * draw
     if sampler == "cholesky":
         working += 4 * size * max(BATCH_ENTRIES, 2 * entries)
+    # Latent values have single precision. Each chain has its own, and all share their two bounds.
+    latent = 4 * plan.cells * plan.nodes * samples
+    held, working = held + latent, working + 2 * latent
     at_once = min(plan.chains, cores()) if is_one_cpu(mesh) else plan.chains
-    device = plan.chains * held + at_once * working + mesh.size * (30 * plan.nodes**2 + 4 * data)
+    device = plan.chains * held + at_once * working + mesh.size * (30 * plan.nodes**2 + 4 * data + 2 * latent)
     snapshots = plan.chains * min(plan.snapshots, draws * (plan.thin or 1))
     edges = min(entries, _EDGES_A_NODE * plan.cells * plan.nodes)
     kept = 6 * min(SNAPSHOT_EDGES, snapshots * edges) + plan.chains * draws * draw
@@ -40,13 +49,17 @@ def estimate(plan: Plan, mesh: Mesh, rows: int, dtype: str, sampler: str, draws:
     room = at_once * working if on_cpu else 0
     # The result keeps the chains on the host.
     fetched = 0 if is_one_cpu(mesh) else plan.chains * held
-    return kept + max(0, kept + fetched + (plan.chains + 5) * sums * entries - room) + _GIB / 2, device
+    host = kept + max(0, kept + fetched + (plan.chains + 5) * sums * entries - room)
+    # The bounds are copied as they are laid out.
+    return host + 4 * latent + _GIB / 2, device
 
 
-def choose_mesh(devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, draws: int) -> Mesh:
+def choose_mesh(
+    devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, draws: int, samples: int = 0
+) -> Mesh:
     """The fastest layout that `devices` allows and that has room for the run."""
     for mesh in meshes(devices, plan.chains, plan.cells):
-        host, device = estimate(plan, mesh, rows, dtype, sampler, draws)
+        host, device = estimate(plan, mesh, rows, dtype, sampler, draws, samples)
         local = mesh.local_devices
         if local[0].platform == "cpu":
             need = [host + device * len(local) / mesh.size, 0]
@@ -61,6 +74,8 @@ def choose_mesh(devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, d
     remedies = ["fewer variables, groups or chains"]
     if dtype == "float64":
         remedies.append("dtype='float32'")
+    if samples:
+        remedies.append("fewer rows, or transform='rank'")
     if len(plan.kept):
         remedies.append("fewer edges in keep_edges, or fewer draws with a larger thin")
     if on_device:

@@ -58,7 +58,8 @@ def pose(
     plan = _plan(sampling, cells, dataset.variables)
     dtype = stored.get("dtype", "auto") if sampling.dtype == "auto" else sampling.dtype
     draws = sampling.draws or plan.auto_draws
-    layout = partial(choose_mesh, devices, plan, rows, sampler=sampling.sampler, draws=draws)
+    samples = 0 if dataset.bounds is None else dataset.bounds.shape[2]
+    layout = partial(choose_mesh, devices, plan, rows, sampler=sampling.sampler, draws=draws, samples=samples)
     # What cannot fit in any precision is refused before the work of choosing one.
     least = "float32" if isinstance(model, PartialCorrelation) else "float64"
     mesh = layout(least if dtype == "auto" else dtype)
