@@ -116,8 +116,9 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
         return latent.with_bounds(
             data, by_cell, [covariates.design(links.rows[rows]) for rows in stack.slices]
         )
-    # Log ratios have no ties, and dealt rows are in other cells.
-    return data if control or treatment.transform == "clr" else ties.with_ties(data, by_cell)
+    if control or treatment.transform == "clr":  # Dealt rows are in other cells, and log ratios have no ties.
+        return data
+    return ties.with_ties(data, by_cell, latent.obstacle(treatment))
 
 
 def reduce_matrices(

@@ -27,15 +27,20 @@ _STEP = 0.05
 Bounds = Float[np.ndarray, "2 sample"]
 
 
+def obstacle(treatment: Treatment) -> str | None:
+    """An option that acts on the rows before the sampler sees them. Latent rows exist only within it."""
+    given = {
+        "sequence": treatment.sequence is not None,
+        "hidden": treatment.hidden,
+        "sample_weight": treatment.sample_weight,
+    }
+    return next((name for name, value in given.items() if value), None)
+
+
 def check_options(treatment: Treatment, members: Sequence[Int[np.ndarray, " sample"]]) -> None:
-    """These act on the rows before the sampler sees them, and latent rows exist only within it."""
-    refuse(
-        _LATENT,
-        sequence=treatment.sequence,
-        robust=treatment.robust or None,
-        hidden=treatment.hidden or None,
-        sample_weight=treatment.sample_weight,
-    )
+    if name := obstacle(treatment):
+        raise InputError(f"{option(name)} does not apply {_LATENT}. Keep it, and use transform='rank'.")
+    refuse(_LATENT, robust=treatment.robust or None)
     if treatment.control:
         raise InputError(f"negative_control does not apply {_LATENT}. Use transform='rank' for the control.")
     if not treatment.center:

@@ -102,3 +102,10 @@ def test_a_note_names_the_tied_columns_and_the_remedies():
     assert all(part in note for part in ("'a'", "'zeros'", "transform='latent'", "C(status)"))
     assert "smooth" not in note
     assert not any("ties" in note for note in prepare(table, transform="latent").notes)
+
+
+def test_no_advice_leads_from_a_series_to_a_fit_without_it():
+    (note,) = (note for note in prepare(items(), sequence=True).notes if "ties" in note)
+    assert "latent" not in note
+    with pytest.raises(jggm.InputError, match="Keep it, and use transform='rank'"):
+        prepare(items(), sequence=True, transform="latent")
