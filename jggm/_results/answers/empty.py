@@ -3,6 +3,7 @@
 import html
 import textwrap
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,19 @@ ERRORS = 1.96
 
 
 class EmptyList(pd.DataFrame):
-    """A table that shows `attrs["note"]` for as long as it has no rows. Tables made from it are plain."""
+    """A table that shows `attrs["note"]` for as long as it has no rows.
+
+    So does a choice of its columns, rounded or not. Other tables made from it are plain.
+    """
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._alike(super().__getitem__(key))
+
+    def round(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        return self._alike(super().round(*args, **kwargs))
+
+    def _alike(self, made: Any) -> Any:
+        return explained(made, lambda: self.attrs.get("note", "")) if isinstance(made, pd.DataFrame) else made
 
     def __repr__(self) -> str:
         note = textwrap.fill(printable(self.attrs.get("note", "")), 100) if self.empty else ""

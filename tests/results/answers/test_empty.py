@@ -33,6 +33,7 @@ def test_every_empty_list_says_why_and_is_still_a_table():
         assert table.attrs["note"].startswith("No ")
         assert table.attrs["note"] in " ".join(repr(pickle.loads(pickle.dumps(table))).split())
         assert "<b>" not in table._repr_html_()
+        assert table.attrs["note"] in " ".join(repr(table[["node", "prob"]].round(2)).split())
         assert type(table.head()) is pd.DataFrame
     best = float(fit.edge_prob.max())
     assert f"The likeliest is <b> – $x^$, with probability {best:.2f}" in fit.edges().attrs["note"]
