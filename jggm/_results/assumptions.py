@@ -17,6 +17,7 @@ from jggm._runner.samples import Samples
 _DENSE = 0.45
 # A few variables can well have that many.
 _FEWEST_PAIRS = 45
+_SPARSE = "a sparse graph"
 
 
 def density_check(dataset: Dataset, samples: Samples, settings: Mapping[str, Any]) -> Check:
@@ -24,7 +25,7 @@ def density_check(dataset: Dataset, samples: Samples, settings: Mapping[str, Any
     fitted = dataset.active.sum(axis=1) > 1
     counts = samples.edge_count[:, :, fitted]
     share = float(counts.sum() / max(counts.size, 1) / pair_count(len(dataset.variables)))
-    check = Check("a sparse graph", "share of pairs that are edges", share)
+    check = Check(_SPARSE, "share of pairs that are edges", share)
     if share < _DENSE or "eta1" not in samples.scalars or pair_count(len(dataset.variables)) < _FEWEST_PAIRS:
         return check
     note = (
@@ -40,6 +41,12 @@ def density_check(dataset: Dataset, samples: Samples, settings: Mapping[str, Any
         )
     remedy = " or ".join(f"{name}=" for name in ("min_strength", *unused))
     return check._replace(remedy=remedy, note=note)
+
+
+def holding(record: Record) -> list[str]:
+    """The assumptions that can be said to hold. A dense graph of a few variables is no fault, nor sparse."""
+    checks = (check for check in record.dataset.checks if not check.remedy)
+    return [check.assumption for check in checks if check.assumption != _SPARSE or check.value < _DENSE]
 
 
 class Assumptions:

@@ -110,4 +110,8 @@ def _as_list(labels: Any) -> list[Any]:
 
 
 def _example(record: Record) -> str:
-    return f", such as { ({axis.name: label_texts(axis)[0] for axis in record.axes}) }"
+    first = {
+        axis.name: axis.labels[0].item() if axis.labels.dtype.kind in "iuf" else label_texts(axis)[0]
+        for axis in record.axes
+    }
+    return f", such as {first}"

@@ -9,6 +9,7 @@ import pandas as pd
 from jggm._common.messages import count
 from jggm._results.answers.likeness import leading_network
 from jggm._results.answers.selection import Rule, Selection
+from jggm._results.assumptions import holding
 from jggm._results.design import Design
 from jggm._results.diagnostics import symptoms
 from jggm._results.finding import destroyed
@@ -41,6 +42,7 @@ CONTROLS = {
 LOSSES = {
     r"Left out (.*?)(?:: |\. |\.$)": "We left out {}.",
     r"Kept (the [\d,]+ most variable of [\d,]+ variables)": "We kept {}.",
+    r"The model imputes ([\d,]+ missing values?)": "The model imputed {}.",
     r"The variables follow each other's past, which is unknown for ([\d,]+) row": (
         "Samples at the start of a series or after a gap ({}) served only as the past of the next."
     ),
@@ -106,8 +108,6 @@ def _losses(record: Record) -> list[str]:
             f"{count(int(absent.any(axis=0).sum()), 'variable')} gave no evidence{where}, "
             "being absent or constant."
         )
-    if data.missing is not None:
-        sentences.append(f"The model imputed {count(data.missing.sum(), 'missing value')}.")
     return sentences
 
 
@@ -193,9 +193,8 @@ def _checks(record: Record) -> list[str]:
     ]
     if failed:
         return [f"Of {count(len(checks), 'check')} of the assumptions, these failed: {'; '.join(failed)}."]
-    return (
-        [f"No check of the assumptions failed ({_joined([c.assumption for c in checks])})."] if checks else []
-    )
+    held = holding(record)
+    return [f"No check of the assumptions failed ({_joined(held)})."] if held else []
 
 
 def _model(record: Record) -> list[str]:
@@ -222,9 +221,10 @@ def _model(record: Record) -> list[str]:
         sentences.append("Residual variances were shared between groups as far as the data allowed.")
     if "positive_share" in samples.scalars:
         sentences.append("The prior's share of positive edges was learned from the data.")
-    limited = [name for name in ("eta_space", "eta_time") if at_upper_limit(record, name)]
-    if limited := limited + ["slab"] * slab_at_floor(record):
-        sentences.append(f"Sharing was as strong as the prior allows in {_joined(limited)}.")
+    sides = ((record.dataset.space, "eta_space"), (record.dataset.time, "eta_time"))
+    limited = [f"edges across {axis.name}" for axis, name in sides if axis and at_upper_limit(record, name)]
+    if limited := limited + ["the edges' strengths"] * slab_at_floor(record):
+        sentences.append(f"The sharing of {_joined(limited)} was as strong as the prior allows.")
     return sentences
 
 

@@ -12,6 +12,7 @@ from jggm._results.answers.joint import MIN_SNAPSHOTS
 from jggm._results.answers.likeness import leading_network
 from jggm._results.answers.patterns import find_shared
 from jggm._results.answers.selection import Rule, Selection
+from jggm._results.assumptions import holding
 from jggm._results.design import Design
 from jggm._results.diagnostics import describe_run, prob_mcse
 from jggm._results.finding import CONTROLS, destroyed, finding
@@ -133,7 +134,7 @@ def _far_rows(rows: Rows) -> list[str]:
 
 
 def _all_hold(record: Record) -> list[str]:
-    found = [check.assumption for check in record.dataset.checks]
+    found = holding(record)
     return [f"All hold, or are allowed for: {', '.join(found)}."] if found else []
 
 

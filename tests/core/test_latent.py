@@ -113,6 +113,30 @@ def test_a_run_goes_on_from_a_checkpoint_and_from_a_copy(tmp_path):
         quiet_fit(x, **run | {"transform": "rank"}, checkpoint=tmp_path / "run.npz")
 
 
+@pytest.mark.parametrize("option", ["covariates", "subject"])
+def test_what_the_rows_have_in_common_gives_no_edges_once_it_is_named(option):
+    """Only the first two variables are joined. The table has the shape of the others, so little compiles."""
+    rng, who = np.random.default_rng(0), np.arange(1000) // 25
+    root = np.linalg.cholesky([[1, 0.7, 0], [0.7, 1, 0], [0, 0, 1]]).T
+    latent = rng.normal(size=(1000, 3)) @ root
+    if option == "covariates":
+        column = rng.normal(size=1000)
+        latent += column[:, None]
+    else:
+        # These subjects' levels have a partial correlation of 0.3 in an absent pair, as 40 can by chance.
+        levels = np.linalg.qr(np.c_[np.ones(40), rng.normal(size=(40, 3))])[0][:, 1:] * 40**0.5
+        levels = levels @ np.linalg.cholesky([[1, 0.7, 0], [0.7, 1, 0.22], [0, 0.22, 1]]).T
+        column, latent = who, 0.5 * latent + 0.87 * levels[who]
+    table = pd.DataFrame(cut(latent), columns=list("abc")).assign(other=column)
+    table.loc[::40, "c"] = np.nan
+    named, ignored = (
+        quiet_fit(table, **RUN | {"draws": 300}, **{name: "other"}) for name in (option, "exclude")
+    )
+    assert ignored.edge_prob.sel(node="c").max() > 0.9
+    assert named.edges()[["node", "neighbor"]].to_numpy().tolist() == [["a", "b"]]
+    assert "imputed 25 missing values" in named.methods()
+
+
 def test_bounds_leave_out_padding_and_constants():
     x = np.array([[0, 1, 5], [1, 1, np.nan], [1, 1, 7], [1, 1, 6], [9, 9, 9]])[None, None]
     lower, upper = ndtr(blocks.latent_bounds(x, mask=np.arange(5) < 4))[:, 0, 0]

@@ -152,7 +152,7 @@ def test_a_control_says_what_is_false_in_it(fit, destroy):
 def test_a_coupling_at_its_bound_is_no_finding(draws, limited):
     fit = grid_fit(scalars={"log_density": NOISE, "eta_space": draws})
     assert ("(eta_space) is at its limit" in summary(fit)) == limited
-    assert ("as strong as the prior allows in eta_space" in fit.methods()) == limited
+    assert ("of edges across region was as strong as the prior allows" in fit.methods()) == limited
     assert "eta_space =" not in summary(fit)
 
 
@@ -170,6 +170,14 @@ def test_a_scale_at_the_models_floor_gives_no_share_of_variance(n):
         fit = changed(grid_fit(n=n, scalars=scalars), {"defaults": 2})
         assert ("slab is at its limit" in summary(fit)) == limited != ("of the variance" in summary(fit))
         assert not slab_at_floor(changed(fit, {"defaults": 1})._record)
+
+
+def test_a_dense_graph_of_few_variables_is_not_called_sparse(fit):
+    for share in (0.2, 0.7):
+        checks = (Check("no heavy tails", "", 50.0), Check("a sparse graph", "", share))
+        for text in both(changed(fit, checks=checks)):
+            assert "no heavy tails" in text
+            assert ("a sparse graph" in text) == (share == 0.2)
 
 
 def test_the_citation_file_names_the_same_paper(request):
