@@ -38,11 +38,11 @@ def block(stored: Mapping[str, Runs]) -> Block:
     )
     tcga, brainspan = (times.of(design=name).span("fit", ".0f") for name in ("tcga", "brainspan"))
     points = [
-        f"**Error rates.** On 5 simulated designs with weak edges, {_range(ours, 'fdr')} of the edges "
+        f"**Error rates.** On five simulated designs with weak edges, {_range(ours, 'fdr')} of the edges "
         f"selected at a nominal 10% are false, and {_range(ours, 'power')} of the true ones are found. The "
         f"paper's model finds {_range(designs.of('paper'), 'power')}, with "
         f"{_range(designs.of('paper'), 'fdr')} false.",
-        f"**Ranking.** On {ahead} of the 5, jggm ranks edges better than the group and fused lassos "
+        f"**Ranking.** On {ahead} of those {len(PAPER_DESIGNS)}, jggm ranks edges better than the group and fused lassos "
         "tuned against the truth.",
         "**Other people's benchmarks.** A lasso ranks better on "
         f"{_list(behind) or 'none'}. Cross-validated, it finds {_range(lasso, 'power')} of the edges, with "

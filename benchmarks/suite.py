@@ -4,6 +4,7 @@ Each is a module with its `JOBS`, the designs that `--quick` runs as `QUICK`, an
 `compare(runs)`, which turns what is too bulky to store into scores, and `pictures(runs)`.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
@@ -27,7 +28,7 @@ from benchmarks.accuracy import (
 )
 from benchmarks.harness import store
 from benchmarks.harness.jobs import ROOT, Job
-from benchmarks.harness.tables import Block, Runs, markdown
+from benchmarks.harness.tables import Block, Runs
 from benchmarks.speed import large, launches, race, reading, small, startup, sweeps, times
 
 BENCHMARKS: dict[str, ModuleType] = {
@@ -63,16 +64,10 @@ def blocks(root: Path = ROOT) -> dict[str, Block | str]:
 
 
 def _machines(stored: Mapping[str, Runs]) -> str:
-    def describe(machine: dict) -> str:
-        return "{processor}, {cores} cores, Python {python}, JAX {jax}".format(**machine)
-
-    rows = [
-        [
-            f"`{name}`",
-            (BENCHMARKS[name].__doc__ or "").splitlines()[0].rstrip("."),
-            f"{runs.total('seconds') / 60:.0f}",
-            "; ".join(dict.fromkeys(map(describe, runs.values("machine")))),
-        ]
-        for name, runs in stored.items()
-    ]
-    return markdown(["Name", "Measures", "Minutes of its jobs", "Machine"], rows)
+    form, names = "{processor} with {cores} cores, Python {python} and JAX {jax}", defaultdict(list)
+    for name, runs in stored.items():
+        for machine in runs.values("machine")[:1]:
+            names[form.format(**machine)].append(f"`{name}`")
+    usual, *others = sorted(names, key=lambda machine: -len(names[machine])) or ["no machine yet"]
+    apart = "".join(f"; {', '.join(names[machine])} on {machine}" for machine in others)
+    return f"The stored results were measured on {usual}{apart}."

@@ -14,7 +14,7 @@ from benchmarks.harness.jobs import Job, Key, Record, each
 from benchmarks.harness.tables import METHODS, NOTHING, Block, Column, Runs, by_design, table
 from benchmarks.peers import lasso
 
-TABLES = ("sachs", "tcell", "beijing", "brainspan", "tcga100")
+TABLES = ("sachs", "tcell", "beijing", "brainspan")
 DESTROYED = {"no_edges": "edges", "no_differences": "differences"}
 WAYS = ("averaged", "pooled")
 

@@ -34,7 +34,6 @@ STUDIES = {
         slice(5, None),
         {"space": "region", "time": "period", "transform": "log1p", "subject": "donor"},
     ),
-    "tcga100": Study("TCGA, first 100 genes", TCGA, slice(2, 102), {"space": "cluster"}),
     "proteins": Study("Tumour proteins", "tcga_rppa30.csv.gz", slice(1, None), {"space": "tumor"}),
     "tcga": Study("TCGA", TCGA, slice(2, None), {"space": "cluster"}),
     "kang": Study("Kang", "kang_acpca_window5.csv", slice(4, None), {"space": "region", "subject": "donor"}),

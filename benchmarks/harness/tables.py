@@ -102,7 +102,7 @@ class Block(NamedTuple):
         if False in settled:
             note += f" Runs that did not settle: {settled.count(False)} of {len(settled)}."
         if None in settled:
-            note += f" Runs of which it was not recorded whether they settled: {settled.count(None)}."
+            note += f" Convergence was not recorded for {settled.count(None)} of {len(settled)} runs."
         return f"{self.text}\n\n<sub>{note}</sub>"
 
 

@@ -78,6 +78,15 @@ def jobs_of(toy, *designs, **traits):
     return [Job(toy.job, Key("jggm", design, 0), **traits) for design in designs]
 
 
+def test_each_block_of_the_manual_is_what_the_stored_results_give():
+    blocks, places = suite.blocks(), []
+    for page in store.pages():
+        text = page.read_text(encoding="utf-8")
+        assert store.filled(text, blocks) == text, f"{page.name}: run `python -m benchmarks --fill`"
+        places += store.places(text)
+    assert sorted(places) == sorted(blocks)
+
+
 @pytest.mark.parametrize("name", suite.BENCHMARKS)
 def test_stored_runs_name_their_commit_and_say_whether_they_settled(name):
     module = suite.BENCHMARKS[name]
