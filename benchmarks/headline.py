@@ -42,8 +42,8 @@ def block(stored: Mapping[str, Runs]) -> Block:
         f"selected at a nominal 10% are false, and {_range(ours, 'power')} of the true ones are found. The "
         f"paper's model finds {_range(designs.of('paper'), 'power')}, with "
         f"{_range(designs.of('paper'), 'fdr')} false.",
-        f"**Ranking.** On {ahead} of those {len(PAPER_DESIGNS)}, jggm ranks edges better than the group and fused lassos "
-        "tuned against the truth.",
+        f"**Ranking.** On {ahead} of those {len(PAPER_DESIGNS)}, jggm ranks edges better than the group and "
+        "fused lassos tuned against the truth.",
         "**Other people's benchmarks.** A lasso ranks better on "
         f"{_list(behind) or 'none'}. Cross-validated, it finds {_range(lasso, 'power')} of the edges, with "
         f"{_range(lasso, 'fdr')} false; jggm finds {_range(known.of('jggm'), 'power')}, with "
