@@ -79,7 +79,7 @@ class PartialCorrelation:
                     else "space, time and a shared_slab that is not 0"
                 )
                 raise InputError(f"{name} has no effect without {needs}. Leave it out.")
-        scales["positive_share"] = as_hyper(self.positive_share, dist.Beta(1.0, 1.0))
+        scales["positive_share"] = as_hyper(self.positive_share, dist.Uniform(0.0, 1.0))
         if regions * periods > 1:
             scales["diagonal_spread"] = dist.LogNormal(math.log(0.15), 1.0)
         data = lay_out(stats, stats.scale, schedule)
