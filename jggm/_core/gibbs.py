@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jggm._core.field.density import GridOdds, Ordering
 from jggm._core.field.prior import GraphPrior, field_at, graph_log_likelihood
@@ -73,16 +73,18 @@ def sweep(
     state: State,
     progress: Progress = None,
     residual: Float[Array, "cell padded row"] | None = None,
+    number: Int[Array, ""] | None = None,
 ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
     """Update everything once. Also gives the edges' conditional probabilities, and the residuals.
 
     Args:
         residual: Those of the last sweep, which spare a matrix product. Only for complete, unchanged data.
+        number: The sweep's. With it, a dear step that is seldom needed is not taken every time.
     """
     model, prior = posterior
     keys = splitmix.split(key)
     field = field_at(prior, hypers(posterior, state), model.data.root.dtype)
-    state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress, residual)
+    state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress, residual, number)
     log_likelihood = graph_log_likelihood(prior, state.edge != 0)
 
     def log_posterior(position: Array) -> Array:

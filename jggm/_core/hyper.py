@@ -4,7 +4,7 @@ A walker moves on an unconstrained scale. Early in warm-up it climbs instead of 
 steps approach the posterior as slowly as EM does, and momentum on the same stochastic gradient is faster.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import jax
@@ -16,13 +16,14 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro.distributions import Distribution, biject_to
 
 from jggm._core.pairs import splitmix
+from jggm._core.pairs.shaping import stored
 
 Hypers: TypeAlias = dict[str, Array | Distribution]
 # The share of warm-up that is done. Nothing adapts from 1 on, and None leaves adaptation out of the program.
 Progress: TypeAlias = Float[Array, ""] | float | None
 
 # The share of warm-up spent climbing. The rest tunes the step size.
-CLIMB = 0.4
+CLIMB = 0.6
 _MOMENTUM = 0.8
 _ACCEPTANCE = 0.3
 # Over-relaxation: the points on a line, and the correlation of a draw's normal score with the last one's
@@ -47,11 +48,6 @@ def as_hyper(setting: float | Distribution | None, default: Distribution) -> Arr
 
 def learned(hypers: Hypers) -> dict[str, Distribution]:
     return {name: prior for name in sorted(hypers) if isinstance(prior := hypers[name], Distribution)}
-
-
-def given(hypers: Hypers, values: dict[str, Array], free: Collection[str]) -> Hypers:
-    """With all but the `free` ones fixed at their values."""
-    return {name: hypers[name] if name in free else values[name] for name in hypers}
 
 
 def constrain(
@@ -105,7 +101,7 @@ def _slopes(
     return (forth - back)[:size] / 2, jnp.where(eye > 0, bend[which], mixed)
 
 
-def _adapt(log_density: Callable[[Array], Array], walker: Walker, climbing: Array) -> Walker:
+def _adapt(log_density: Callable[[Array], Array], walker: Walker, early: Array, climbing: Array) -> Walker:
     """Shape the proposal by the log density's curvature and, while climbing, follow the Newton direction."""
     gradient, curvature = _slopes(log_density, walker)
     values, vectors = jnp.linalg.eigh(curvature)
@@ -118,7 +114,7 @@ def _adapt(log_density: Callable[[Array], Array], walker: Walker, climbing: Arra
     step, (_, trace, _) = cast(
         Any, optimizer.update(direction, (empty, optax.TraceState(walker.momentum), empty))
     )
-    weight = jnp.where(climbing, 0.7, 0.05)
+    weight = jnp.where(early, 0.7, 0.1)
     factor = axes / jnp.sqrt(1 - weight + weight * values)
     adapted = Walker(walker.position + jnp.where(climbing, step, 0), factor, walker.log_step, trace.trace)
     sound = jnp.isfinite(direction).all()
@@ -132,10 +128,13 @@ def _tune(
     walker: Walker, log_density: Callable[[Array], Array], progress: Progress, climb: bool
 ) -> tuple[Walker, Array]:
     """The walker after any adaptation, and whether it is climbing."""
-    climbing = jnp.asarray(climb and progress is not None and progress < CLIMB)
-    if progress is not None:
-        walker = lax.cond(progress < 1, lambda w: _adapt(log_density, w, climbing), lambda w: w, walker)
-    return walker, climbing
+    if progress is None:
+        return walker, jnp.array(False)
+    early = jnp.asarray(progress < CLIMB)
+    climbing = early & climb
+    return lax.cond(
+        progress < 1, lambda w: _adapt(log_density, w, early, climbing), lambda w: w, walker
+    ), climbing
 
 
 def overrelax(
@@ -172,16 +171,16 @@ def overrelax_along(
         axis, (place, spacing, within), noise = move
         here = jnp.minimum((place * _POINTS).astype(jnp.int32), _POINTS - 1)
         lattice = position + (points - here).astype(dtype)[:, None] * axis * 0.3 * 4**spacing
-        density = jax.vmap(log_density)(lattice)
+        density = stored(jax.vmap(log_density)(stored(lattice)))
         mass = jax.nn.softmax(jnp.where(jnp.isnan(density), -jnp.inf, density))
         below = (mass * (points <= points[:, None])).sum(1)
-        level = jnp.clip(below[here] - within * mass[here], 1e-7, 1 - 1e-7)
+        level = jnp.clip(below[here] - within * mass[here], 1e-7, 1 - 1e-7).astype(jnp.float32)
         score = _REBOUND * lax.erf_inv(2 * level - 1) + noise * ((1 - _REBOUND**2) / 2) ** 0.5
         there = (below[:-1] < (1 + lax.erf(score)) / 2).sum()
         return jnp.where(mass[there] > 0, lattice[there], position), None
 
-    uniform, normal = splitmix.uniform_and_normal(key, (size, 3), dtype)
-    return lax.scan(step, position, (axes, uniform, normal[:, 0]))[0]
+    uniform, normal = splitmix.uniform_and_normal(key, (size, 3), jnp.float32)
+    return lax.scan(step, position, (axes, uniform.astype(dtype), normal[:, 0]))[0]
 
 
 def update_walker(

@@ -21,12 +21,11 @@ class State(NamedTuple):
         edge: γ, zero where the edge is absent. Under `PartialCorrelation` it is otherwise the part of
             the slab that the cell's own term came from.
         coef: β of `Neighborhood`, or b = −θ_ij of `PartialCorrelation`.
-        shared: μ and any ν, the terms of an edge's value that cells share.
+        shared: μ and any ν, the terms of an edge's value that cells share. An unused one is stale.
         precision: 1/σ², or θ_ii.
         root: The data with the current imputations, if any are missing or latent.
-        field, slab, rescale: η; the slab scales; the proposal that rescales values with their slab.
+        field, slab, rescale: η; the slab's scales and lean; the proposal that stretches the values.
         chance: u, the chance association that cells with the same subjects have in common.
-        lean: The positive share of the slab, on its unconstrained scale, if it is learned.
         level, spread: What the cells' θ_ii lie about, and how widely, on its unconstrained scale.
         latent: The latent values in standard units, of which `root` is the compressed form.
     """
@@ -40,7 +39,6 @@ class State(NamedTuple):
     slab: Walker | None
     rescale: Walker | None
     chance: Float[Array, "round 1 lane"] | None = None
-    lean: Float[Array, " 1"] | None = None
     level: Float[Array, " padded"] | None = None
     spread: Float[Array, " 1"] | None = None
     latent: Float[Array, "cell padded sample"] | None = None

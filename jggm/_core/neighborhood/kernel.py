@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jggm._core.field.prior import Field, PairPrior, update_edges
 from jggm._core.field.updates import draw_field_random
@@ -83,6 +83,7 @@ class NeighborhoodKernel:
         field: Field,
         progress: Progress,
         residual: Float[Array, "cell padded row"] | None,
+        sweep: Int[Array, ""] | None,
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
         keys = splitmix.split(key, 3)

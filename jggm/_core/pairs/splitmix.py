@@ -31,7 +31,7 @@ def bits(key: PRNGKeyArray, count: int) -> UInt32[Array, "2 count"]:
         word = (high << np.uint64(32) | low) + (lax.iota(jnp.uint64, count) + np.uint64(1)) * _GAMMA
         for shift, factor in _MIXERS:
             word = (word ^ word >> np.uint64(shift)) * factor
-        word ^= word >> np.uint64(31)
+        word = stored(word ^ word >> np.uint64(31))
         return (word >> np.array([[32], [0]], np.uint64)).astype(jnp.uint32)
 
 

@@ -15,10 +15,12 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, pick
-from jggm._core.pairs.shaping import stored
+from jggm._core.pairs.shaping import add_up, for_cpu, stored
 
 # GPUs otherwise round the operands of a float32 product to about three digits.
 EXACT = lax.Precision.HIGHEST
+# The earlier rounds that a CPU takes at once
+_GROUP = 8
 
 
 def _overlaps(data: Float[Array, "cell block width row"]) -> Float[Array, "2*width cell 2*padded"]:
@@ -45,7 +47,7 @@ def play(
     """Visit every pair once, a round at a time.
 
     Two matrix products serve each pairing of blocks: one finds the residuals' products with the
-    partner block, which its rounds then update in cache, and one applies the changes afterwards.
+    partner block, which each round corrects for those before it, and one applies the changes afterwards.
 
     Args:
         pairs: Arrays with a leading axis of rounds.
@@ -73,22 +75,32 @@ def play(
     meeting = (guest + host) % width * padded + guest * blocks + block
     entry = np.argsort(meeting, axis=None).astype(np.int32).reshape(width, padded)
 
-    def one_round(products: Array, inputs: tuple) -> tuple[Array, Any]:
-        t, table, seat, pair, prepared = inputs
-        now = lax.dynamic_index_in_dim(products, t, keepdims=False, allow_negative_indices=False)
-        change, collected = visit(stored(pick(turn(now), table)), pair, prepared)
-        change = stored(jnp.pad(change.reshape(cells, -1), ((0, 0), (0, 1))))
-        change = stored(turn(pick(change, seat)))
-        start = [width - t, np.int32(0), np.int32(0)]
-        start[axis] = (width - t) * blocks
-        overlap = lax.dynamic_slice(overlaps, start, products.shape, allow_negative_indices=False)
-        return products - change * overlap, (change, collected)
+    group = _GROUP if for_cpu() and width >= 2 * _GROUP else width
+
+    def one_round(changes: Array, inputs: tuple) -> tuple[Array, Any]:
+        t, now, table, seat, pair, prepared = inputs
+
+        def correct(k: Array | int, now: Array) -> Array:
+            start = [width - t + k * group, np.int32(0), np.int32(0)]
+            start[axis] = (width - t) * blocks
+            overlap = lax.dynamic_slice(overlaps, start, (group, *now.shape), allow_negative_indices=False)
+            earlier = lax.dynamic_slice_in_dim(changes, k * group, group, allow_negative_indices=False)
+            return now - add_up(earlier * overlap)
+
+        # Rounds yet to come have changed nothing, and are skipped where that saves time.
+        groups = lax.div(t + (group - 1), np.int32(group))
+        now = correct(0, now) if group == width else lax.fori_loop(np.int32(0), groups, correct, now)
+        change, collected = visit(stored(pick(turn(stored(now)), table)), pair, prepared)
+        change = turn(pick(stored(jnp.pad(change.reshape(cells, -1), ((0, 0), (0, 1)))), seat))
+        return lax.dynamic_update_index_in_dim(changes, change, t, 0, allow_negative_indices=False), collected
 
     def pairing(residual: Array, inputs: tuple) -> tuple[Array, Any]:
         key, ends, table, seat, pairs = inputs
         products = jnp.matmul(residual, columns, precision=EXACT).reshape(cells, -1)
-        inputs = (np.arange(width, dtype=np.int32), table, seat, pairs, prepare(key, ends))
-        _, (change, collected) = lax.scan(one_round, turn(pick(products, entry).swapaxes(0, 1)), inputs)
+        products = turn(pick(products, entry).swapaxes(0, 1))
+        inputs = (np.arange(width, dtype=np.int32), products, table, seat, pairs, prepare(key, ends))
+        none = jnp.zeros((width + -width % group, *products.shape[1:]), products.dtype)
+        change, collected = lax.scan(one_round, none, inputs)
         change = pick(turn(change).swapaxes(0, 1).reshape(cells, -1), meeting)
         return jnp.roll(residual - jnp.matmul(change, data, precision=EXACT), 1, axis=1), collected
 

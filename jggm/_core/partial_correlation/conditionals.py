@@ -52,4 +52,4 @@ def chance_likelihood(
 def draw_value(own: Slab, score: Each, information: Each, centre: Each, part: Part, normal: Each) -> Each:
     """Draw b, given the centre and d's part."""
     d = slab.draw_value(normal, own, part, score - information * centre, information)
-    return jnp.where(part != 0, centre + d, 0)
+    return (part != 0) * (centre + d)

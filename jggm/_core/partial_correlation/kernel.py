@@ -12,18 +12,22 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jggm._core.field.prior import Field, PairPrior, update_edges
 from jggm._core.field.updates import draw_field_random
-from jggm._core.hyper import Hypers, Progress, constrain, given, init_walker, learned
+from jggm._core.hyper import Hypers, Progress, constrain, init_walker, learned
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, at_ends, pick, to_matrix
 from jggm._core.pairs.shaping import elementwise, stored
 from jggm._core.pairs.tournament import play
-from jggm._core.partial_correlation import chance, conditionals, diagonal, handover, sharing, slab
-from jggm._core.partial_correlation.scales import log_prior, own_moments, update_lean, update_scales
+from jggm._core.partial_correlation import chance, conditionals, diagonal, sharing, slab
+from jggm._core.partial_correlation.scales import log_prior, own_moments, update_held, update_stretched
 from jggm._core.state import Data, State, current_root, predict, update_missing
+
+_FEW_ENTRIES, _STRETCH_EVERY = 50_000, 4
+# The shares of warm-up between which the cells' own slab parts into its two narrow normals
+_OPENING = (0.2, 0.4)
 
 
 def _whole(state: State) -> Float[Array, "round cell 1 lane"]:
@@ -61,12 +65,11 @@ class PartialCorrelationKernel:
         start = 3 ** splitmix.uniform(keys[0], (len(slab.SCALES),), dtype)
         # The shared terms start below the own term, and take over only where the data ask for that.
         start = start.at[1:].multiply(start[0] / 6) * 0.06
-        walker = init_walker(
-            self._only(*slab.SCALES), dict(zip(slab.SCALES, start, strict=True)), rounds * lanes
+        begin = {slab.LEAN: jnp.array(0.5), **dict(zip(slab.SCALES, start, strict=True))}
+        walker, rescale = (
+            init_walker(x, begin, rounds * lanes) for x in (self._of_slab, self._only(*slab.SCALES))
         )
-        state = state._replace(slab=walker, rescale=walker)
-        if learned(lean := self._only(slab.LEAN)):
-            state = state._replace(lean=init_walker(lean, {slab.LEAN: jnp.array(0.5)}, 1).position)
+        state = state._replace(slab=walker, rescale=rescale)
         if spread := self._only(diagonal.NAME):
             position = init_walker(spread, {diagonal.NAME: jnp.array(0.3)}, 1).position
             state = state._replace(level=state.precision[0], spread=position)
@@ -88,16 +91,17 @@ class PartialCorrelationKernel:
 
     def hypers(self, state: State) -> dict[str, Array]:
         assert state.slab is not None
-        values = constrain(self._only(*slab.SCALES), state.slab.position)[0]
-        for name, position in ((slab.LEAN, state.lean), (diagonal.NAME, state.spread)):
-            values |= constrain(self._only(name), jnp.zeros(0) if position is None else position)[0]
-        return values
+        spread = jnp.zeros(0) if state.spread is None else state.spread
+        return (
+            constrain(self._of_slab, state.slab.position)[0] | constrain(self._only(diagonal.NAME), spread)[0]
+        )
+
+    @property
+    def _of_slab(self) -> Hypers:
+        return self._only(*slab.SCALES, slab.LEAN)
 
     def _only(self, *names: str) -> Hypers:
         return {name: x for name, x in self.scales.items() if name in names}
-
-    def _free(self, state: State, *names: str) -> Hypers:
-        return given(self.scales, self.hypers(state), names)
 
     def _chance_variance(self, ends: Array) -> Float[Array, "round 1 lane"] | None:
         return None if self.chance is None else pick(self.chance, ends).prod(1, keepdims=True)
@@ -115,33 +119,47 @@ class PartialCorrelationKernel:
         field: Field,
         progress: Progress,
         residual: Float[Array, "cell padded row"] | None,
+        sweep: Int[Array, ""] | None,
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
         keys, data = splitmix.split(key, 5), self.data
+        shape = self._shape_at(progress)
         if residual is None:
             matrix = to_matrix(self.schedule, _whole(state))
             state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
             residual = self.residual(state, matrix)
         root = current_root(data, state)
         squares = (root**2).sum(2)
-        state, prob, residual, common_part = self._pair_sweep(keys[1], state, residual, squares, pairs, field)
+        state, prob, residual, common_part = self._pair_sweep(
+            keys[1], shape, state, residual, squares, pairs, field
+        )
         fitted = state.precision[..., None] * root - residual
         likelihood = diagonal.Likelihood(
             *(x * data.active / 4 for x in (data.df, squares, (fitted**2).sum(2)))
         )
         state, own = self._update_diagonal(keys[2], state, likelihood), own_moments(state)
-        if state.lean is not None:
-            state = update_lean(keys[4], self._free(state, slab.LEAN), self.shape, state, own, common_part)
-        scales = self._free(state, *slab.SCALES)
-        state, fitted = update_scales(
-            keys[3], scales, self.shape, self.schedule, data, state, own, common_part, fitted, progress
-        )
-        # Runs of the editions without a hierarchy warm up as they began.
-        if progress is not None and state.level is not None and {"slab", "shared_slab"} <= {*learned(scales)}:
-            state = lax.cond(
-                handover.is_due(progress), partial(handover.hand_over, scales), lambda x: x, state
+        state = update_held(keys[3], self._of_slab, shape, state, own, common_part, progress)
+        if learned(self._only(*slab.SCALES)):
+            stretch = partial(
+                update_stretched, keys[4], self._of_slab, shape, self.schedule, data, own, progress
             )
+            # With shared terms it costs a matrix product, which is worth it only now and then.
+            if self.shared_terms and state.coef.size > _FEW_ENTRIES and sweep is not None:
+                state, fitted = lax.cond(
+                    lax.rem(sweep, _STRETCH_EVERY) == 0, stretch, lambda *x: x, state, fitted
+                )
+            else:
+                state, fitted = stretch(state, fitted)
         return state, prob, state.precision[..., None] * root - fitted
+
+    def _shape_at(self, progress: Progress) -> slab.Shape:
+        """Chains start with μ small. Edges of much the same size would then settle in the narrow parts of the
+        cells' own slab, from where no small step leads to sharing them. So those parts start as one.
+        """
+        if progress is None or not self.shared_terms:
+            return self.shape
+        closed, parted = _OPENING
+        return self.shape._replace(opening=jnp.clip((progress - closed) / (parted - closed), 0, 1))
 
     def _update_diagonal(self, key: PRNGKeyArray, state: State, likelihood: diagonal.Likelihood) -> State:
         if state.level is None or state.spread is None:
@@ -158,16 +176,24 @@ class PartialCorrelationKernel:
         return state._replace(precision=theta, level=level, spread=spread)
 
     def _pair_sweep(
-        self, key: PRNGKeyArray, state: State, residual: Array, squares: Array, pairs: PairPrior, field: Field
+        self,
+        key: PRNGKeyArray,
+        shape: slab.Shape,
+        state: State,
+        residual: Array,
+        squares: Array,
+        pairs: PairPrior,
+        field: Field,
     ) -> tuple[State, Array, Array, Array | None]:
-        """For each pair draw γ and then μ and ν, with the cells' own terms integrated out, and then those.
+        """For each pair draw μ and ν and then γ, with the cells' own terms integrated out, and then those.
 
+        A shared term is thus new when γ sees it, and the other updates need not keep an unused one right.
         Also gives the edges' probabilities, the residuals, and the part of its slab that μ came from.
         """
         dtype = residual.dtype
         width, (_, cells, _, lanes) = self.schedule.width, state.edge.shape
         values = self.hypers(state)
-        own_slab, shared_slab = slab.slabs(self.shape, values, dtype)
+        own_slab, shared_slab = stored(slab.slabs(shape, values, dtype))
         period_variance = jnp.asarray(values.get("period_slab", 0), dtype) ** 2
         weight = self.data.active / state.precision / 2
         terms, member = self.shared_terms, field.coupling.member.reshape(-1, 1, 1)
@@ -186,11 +212,23 @@ class PartialCorrelationKernel:
             )
 
         def visit(products: Array, pair: tuple, prepared: tuple) -> tuple[Array, tuple]:
-            edge, old, shared, u, known = pair
+            part, old, u, known = pair
             weights, information, variance, for_field, (uniform, normal) = prepared
-            edge, centre = edge != 0, sharing.centre(shared, cells)
             old = old if u is None else old + u
-            whole = score = conditionals.score(weights, products, information, old)
+            whole = conditionals.score(weights, products, information, old)
+            score = whole if u is None else whole - information * u
+
+            def each(conditional: Callable, score: Array, *arrays: Array) -> Any:
+                return elementwise(partial(conditional, own_slab), score, information, *arrays)
+
+            shared = common_part = None
+            if terms:
+                for_shared = (uniform[cells : cells + terms], normal[cells : cells + terms])
+                centres = each(conditionals.centre_likelihood, score, part)
+                shared, common_part = stored(
+                    sharing.draw_shared(for_shared, shared_slab, period_variance, *centres)
+                )
+            edge, centre = part != 0, sharing.centre(shared, cells)
             if u is not None:
                 odds = jnp.where(
                     known.free, field.eta1 + known.offset, jnp.where(known.forced, jnp.inf, -jnp.inf)
@@ -198,19 +236,9 @@ class PartialCorrelationKernel:
                 terms_of_u = (own_slab, whole, information, centre, variance, odds, member)
                 edge, u = stored(chance.exchange(*terms_of_u, edge, u, uniform[-1:], normal[-1:]))
                 score = whole - information * u
-
-            def each(conditional: Callable, score: Array, *arrays: Array) -> Any:
-                return elementwise(partial(conditional, own_slab), score, information, *arrays)
-
             evidence, part = each(conditionals.weigh_edge, score, centre, uniform[:cells, None])
             edge, prob = update_edges(for_field, edge, evidence, known, field)
-            part, common_part = stored(edge * part), None
-            if shared is not None:
-                for_shared = (uniform[cells : cells + terms], normal[cells : cells + terms])
-                centres = each(conditionals.centre_likelihood, score, part)
-                drawn = sharing.draw_shared(for_shared, shared_slab, period_variance, *centres)
-                shared, common_part = stored(drawn)
-                centre = sharing.centre(shared, cells)
+            part = stored(edge * part)
             if u is not None:
                 seen, weight = each(conditionals.chance_likelihood, whole, centre, part)
                 u = stored(chance.draw(seen, weight, variance, normal[-2:-1]))
@@ -219,7 +247,7 @@ class PartialCorrelationKernel:
             change = (new if u is None else new + u) - old
             return jnp.broadcast_to(change, products.shape), (part, new, shared, u, prob, common_part)
 
-        by_pair = (state.edge, state.coef, state.shared, state.chance, pairs)
+        by_pair = (state.edge, state.coef, state.chance, pairs)
         residual, (edge, coef, shared, u, prob, common_part) = play(
             key, self.schedule, current_root(self.data, state), residual, by_pair, prepare, visit
         )
@@ -241,10 +269,7 @@ class PartialCorrelationKernel:
         assert state.slab is not None
         data, theta = self.data, state.precision
         nodes = data.df / 4 * jnp.log(theta) - (residual**2).sum(2) / theta / 4
-        scales = self._free(state, *slab.SCALES)
-        density = log_prior(scales, self.shape, state, own_moments(state), None)(state.slab.position)
-        if state.lean is not None:
-            density += constrain(self._only(slab.LEAN), state.lean)[1]
+        density = log_prior(self._of_slab, self.shape, state, own_moments(state), None)(state.slab.position)
         if state.level is None or state.spread is None:
             nodes += diagonal.log_prior_alone(theta)
         else:

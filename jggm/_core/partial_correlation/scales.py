@@ -14,12 +14,10 @@ from jggm._core.hyper import (
     constrain,
     learned,
     overrelax,
-    overrelax_along,
     update_walker,
 )
-from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, to_matrix
-from jggm._core.pairs.shaping import over_rounds, totals
+from jggm._core.pairs.shaping import add_up, over_rounds, stored, totals
 from jggm._core.partial_correlation import sharing, slab
 from jggm._core.state import Data, State, current_root, predict
 
@@ -71,33 +69,6 @@ def log_prior(
     return at
 
 
-def update_lean(
-    key: PRNGKeyArray,
-    lean: Hypers,
-    shape: slab.Shape,
-    state: State,
-    own: slab.Moments,
-    common_part: Int8[Array, "round lane"] | None,
-) -> State:
-    """Update the positive share, the one that `lean` leaves free, given the parts of the values in use.
-
-    The μ that no cell uses would hold it where it is, so they are integrated out, and then drawn afresh.
-    """
-    assert state.lean is not None
-    keys, shared = splitmix.split(key), state.shared
-    count = (own.positive_count + own.negative_count) * slab.own_share(constrain(lean, state.lean)[0]) ** 2
-    if shared is not None:
-        used = sharing.in_use(state.edge != 0, 1)[:, 0]
-        count += used.sum(dtype=jnp.int32)
-    axis = (2 / jnp.sqrt(count + 2)).reshape(1, 1)
-    position = overrelax_along(keys[0], state.lean, axis, log_prior(lean, shape, state, own, common_part))
-    if shared is not None:
-        common = slab.slabs(shape, constrain(lean, position)[0], shared.dtype)[1]
-        fresh = slab.draw_prior(*splitmix.uniform_and_normal(keys[1], used.shape, shared.dtype), common)
-        shared = shared.at[:, 0].set(jnp.where(used, shared[:, 0], fresh))
-    return state._replace(lean=position, shared=shared)
-
-
 def _places(terms: int) -> Int[np.ndarray, "term term+1"]:
     """Where each product of a term with a term, or with the residual, lies in their upper triangle."""
     places, (i, j) = np.zeros((terms + 1, terms + 1), int), np.triu_indices(terms + 1)
@@ -105,39 +76,56 @@ def _places(terms: int) -> Int[np.ndarray, "term term+1"]:
     return places[:terms]
 
 
-def update_scales(
+def update_held(
+    key: PRNGKeyArray,
+    scales: Hypers,
+    shape: slab.Shape,
+    state: State,
+    own: slab.Moments,
+    common_part: Int8[Array, "round lane"] | None,
+    progress: Progress,
+) -> State:
+    """Update the scales and the lean, given the values. That mixes well where the data pin those down."""
+    assert state.slab is not None
+    step: Callable[..., Walker] = overrelax
+    if common_part is not None and common_part.size <= _FEW_PAIRS:
+        # Where μ is precisely known for few edges, holding its parts would pin τ_b.
+        step, common_part = partial(update_walker, steps=_STEPS), None
+    return state._replace(
+        slab=step(key, state.slab, log_prior(scales, shape, state, own, common_part), progress)
+    )
+
+
+def stretching(scales: Hypers) -> Int[np.ndarray, " scale"]:
+    """Where the scales lie among the learned ones, which may include the lean."""
+    return np.flatnonzero([name != slab.LEAN for name in learned(scales)])
+
+
+def update_stretched(
     key: PRNGKeyArray,
     scales: Hypers,
     shape: slab.Shape,
     schedule: Schedule,
     data: Data,
-    state: State,
     own: slab.Moments,
-    common_part: Int8[Array, "round lane"] | None,
-    fitted: Float[Array, "cell padded row"],
     progress: Progress,
+    state: State,
+    fitted: Float[Array, "cell padded row"],
 ) -> tuple[State, Float[Array, "cell padded row"]]:
-    """Update the scales twice: with the values held, then with the values stretched in step.
+    """Update the scales with the values stretched in step. That mixes well where the data say little.
 
-    The first mixes well where the data pin the values down, and the second where they do not.
     `fitted` is Σ_j b_ij x_j, and is returned for the new values.
     """
     assert state.slab is not None
     assert state.rescale is not None
-    if not learned(scales):
-        return state, fitted
-    keys, dtype, wide = splitmix.split(key), fitted.dtype, state.slab.position.dtype
+    held, places, dtype = state.slab, stretching(scales), fitted.dtype
 
-    def sizes(position: Array) -> Float[Array, " term"]:
-        values = constrain(scales, position)[0]
+    def whole(position: Float[Array, " scale"]) -> Float[Array, " learned"]:
+        moving = dict(zip(places, position, strict=True))
+        return jnp.stack([moving.get(k, x) for k, x in enumerate(held.position)])
+
+    def sizes(values: dict[str, Array]) -> Float[Array, " term"]:
         return jnp.stack([values[name] for name in slab.SCALES if name in values])
-
-    step: Callable[..., Walker] = overrelax
-    if common_part is not None and common_part.size <= _FEW_PAIRS:
-        # Where μ is precisely known for few edges, holding its parts would pin τ_b.
-        step, common_part = partial(update_walker, steps=_STEPS), None
-    held = step(keys[0], state.slab, log_prior(scales, shape, state, own, common_part), progress)
-    before, middle = sizes(state.slab.position), sizes(held.position)
 
     # The log likelihood is quadratic in the stretch of each term.
     root, present, shared = current_root(data, state), state.edge != 0, state.shared
@@ -150,26 +138,26 @@ def update_scales(
     fits.insert(0, fitted - sum(fits + fixed))
     weight, residual = data.active / state.precision / 2, state.precision[..., None] * root - fitted
     sums = totals([weight[..., None] * a * b for k, a in enumerate(fits) for b in (*fits[k:], residual)])
-    products = sums[_places(len(fits))]
+    products, before = stored((sums[_places(len(fits))], sizes(constrain(scales, held.position)[0])))
     information, score = products[:, :-1], products[:, -1]
 
     def log_posterior(position: Array) -> Array:
-        stretch = sizes(position) / middle
-        likelihood = ((stretch - 1) * (score - (information * (stretch - 1)).sum(1) / 2)).sum()
+        values, density = constrain(scales, whole(position))
+        stretch = sizes(values) / before
+        likelihood = add_up((stretch - 1) * (score - add_up(information * (stretch[:, None] - 1)) / 2))
         # The priors of μ and ν keep their shape, so stretching with them leaves those densities alone.
-        values, density = constrain(scales, position)
-        return density + slab.log_prob(slab.slabs(shape, values, wide)[0], own, stretch[0]) + likelihood
+        return (
+            density
+            + slab.log_prob(slab.slabs(shape, values, position.dtype)[0], own, stretch[0])
+            + likelihood
+        )
 
-    start = state.rescale._replace(position=held.position)
-    moved = overrelax(keys[1], start, log_posterior, progress, climb=False)
-    after = sizes(moved.position)
-    stretch = (after / middle).astype(dtype)
+    start = state.rescale._replace(position=jnp.stack([held.position[k] for k in places]))
+    moved = overrelax(key, start, log_posterior, progress, climb=False)
+    held = held._replace(position=whole(moved.position))
+    stretch = stored((sizes(constrain(scales, held.position)[0]) / before).astype(dtype))
     coef = stretch[0] * state.coef + sum((stretch[k] - stretch[0]) * x for k, x in enumerate(terms, 1))
     if shared is not None:
-        # A shared term that no cell uses keeps its place in its prior through both updates.
-        kind = jnp.minimum(jnp.arange(shared.shape[1]), 1)[:, None] + 1
-        idle = (after / before).astype(dtype)
-        shared *= jnp.where(sharing.in_use(present, shared.shape[1]), stretch[kind], idle[kind])
-    slab_walker = held._replace(position=moved.position)
-    state = state._replace(coef=coef, shared=shared, slab=slab_walker, rescale=moved)
+        shared *= jnp.where(np.arange(shared.shape[1])[:, None] == 0, stretch[1], stretch[-1])
+    state = state._replace(coef=coef, shared=shared, slab=held, rescale=moved)
     return state, sum([stretch[k] * fit for k, fit in enumerate(fits)] + fixed, jnp.zeros((), dtype))

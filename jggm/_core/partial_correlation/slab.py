@@ -25,12 +25,14 @@ LEAN = "positive_share"
 class Shape(NamedTuple):
     """How far the narrow parts lie from zero, the wide part's deviation, and its share of the values.
 
-    The first two are in units of the slab's scale, the root mean square of the narrow parts.
+    The first two are in units of the slab's scale, the root mean square of the narrow parts. Warm-up
+    scales the separation of the cells' own slab by `opening`.
     """
 
     separation: ArrayLike
     width: ArrayLike
     wide_share: ArrayLike
+    opening: ArrayLike = 1.0
 
 
 class Slab(NamedTuple):
@@ -71,8 +73,7 @@ def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Sla
     The narrow parts of the first close up as the shared terms come to dominate: it is then a small
     difference between cells, which has no reason to avoid zero, or to lean.
     """
-
-    separation, width, wide_share = (jnp.asarray(x, dtype) for x in shape)
+    separation, width, wide_share, opening = (jnp.asarray(x, dtype) for x in shape)
 
     lean = 2 * jnp.asarray(values.get(LEAN, 0.5), dtype) - 1
 
@@ -83,7 +84,7 @@ def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Sla
 
     own, shared = (jnp.asarray(values.get(name, 0), dtype) for name in ("slab", "shared_slab"))
     share = own_share(values).astype(dtype)
-    return slab(own, separation * jnp.sqrt(share), lean * share), slab(shared, separation, lean)
+    return slab(own, separation * opening * jnp.sqrt(share), lean * share), slab(shared, separation, lean)
 
 
 def own_share(values: dict[str, Array]) -> Float[Array, ""]:
@@ -134,11 +135,6 @@ def draw_value(
     mean, variance = normal_of(slab, part)
     shrink = 1 / (1 + information * variance)
     return shrink * (mean + variance * score) + jnp.sqrt(shrink * variance) * normal
-
-
-def draw_prior(uniform: Array, normal: Array, slab: Slab) -> Float[Array, "*shape"]:
-    nothing = jnp.zeros((), normal.dtype)
-    return draw_value(normal, slab, draw_part(uniform, weigh(slab, nothing, nothing)), nothing, nothing)
 
 
 def log_mixture(slab: Slab, value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

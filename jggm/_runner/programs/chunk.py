@@ -133,7 +133,7 @@ def advance(
             afresh = (lax.rem(sweep, _REFRESH) == 0) | ((sweep == span.start) & (span.stale != 0))
             residual = lax.cond(afresh, lambda _: model.residual(chain.state), lambda x: x, residual)
         key = jax.random.fold_in(chain_key, sweep + 1)
-        state, prob, residual = gibbs.sweep(key, posterior, chain.state, progress, residual)
+        state, prob, residual = gibbs.sweep(key, posterior, chain.state, progress, residual, sweep)
         done = sweep + 1 - span.warmup
         corr = stored(_partial_corr(posterior, state))
         terms = (prob, corr, corr.astype(chain.corr.dtype) ** 2, state.root)
