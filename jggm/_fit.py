@@ -109,16 +109,16 @@ def fit(
         duplicates: Combine variables of one name: "mean", "sum", or keep the "highest" on average.
         most_variable: Keep only this many variables: those of the largest variance, after any logarithm.
         chains: Independent chains, from dispersed starts.
-        warmup: Sweeps of each chain that tune the sampler and are not kept. By default 500, or 200
-            for a large problem.
+        warmup: Sweeps of each chain that tune the sampler and are not kept. By default it lasts until the
+            chains have arrived. If you give `draws`, it is 500, or 200 for a large problem.
         draws: Draws kept of each chain. By default sampling goes on until the edges have settled, up to
             a limit that depends on the problem's size.
         thin: Sweeps for each kept draw. Edge probabilities and means use every sweep.
         seed: The same seed, data and settings give the same result.
         keep_edges: Pairs of variables whose indicators and coefficients are kept in every draw, or
             True for all pairs.
-        dtype: The sampler's precision. "auto" takes the faster "float32" for a large problem under the
-            default model, if the data are well conditioned.
+        dtype: The sampler's precision. "auto" takes the faster "float32" for a large problem, if the data
+            are well conditioned.
         devices: A name such as "cpu", "gpu" or "gpu:1", JAX devices, or how many to use. By default JAX's
             default device if one is set, and otherwise as many as divide the chains.
         checkpoint: A file in which to keep the run. If it exists, the run goes on from there.

@@ -6,14 +6,19 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
+from numpyro.distributions import Uniform
 
-from jggm._core.field.density import GridOdds, Ordering
+from jggm._core.field.density import Ordering
 from jggm._core.field.prior import GraphPrior, field_at, graph_log_likelihood
 from jggm._core.hyper import Progress, constrain, init_walker, overrelax, update_walker
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs import splitmix
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.state import State
+
+# The share of warm-up in which η stays at its sparse start. The first sweeps take every correlation for an
+# edge. A density that followed them would fill the graphs with weak edges, which are slow to leave.
+_SPARSE = 0.25
 
 
 class Posterior(NamedTuple):
@@ -24,7 +29,7 @@ class Posterior(NamedTuple):
 
 
 def init(key: PRNGKeyArray, posterior: Posterior) -> State:
-    """A random start: sparse graphs of a random density, with weak random couplings."""
+    """A random start: sparse graphs of a random density, with random couplings."""
     model, prior = posterior
     keys, data = splitmix.split(key, 3), model.data
     rounds, lanes = prior.pairs.free.shape
@@ -36,12 +41,12 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
         "eta_space": (0.2 + 1.3 * space) / regions,
         "eta_time": (0.1 + 0.7 * time) / regions,
     }
-    if isinstance(odds := prior.hypers["eta1"], GridOdds):
+    if prior.together is not None:
         # Weak cells show an edge only together, so the grid starts coupled. The data can loosen it.
-        start["eta1"] /= odds.cells
+        start["eta1"] /= prior.together
         for name, share in (("eta_space", space), ("eta_time", time)):
-            if isinstance(coupling := prior.hypers.get(name), Ordering):
-                start[name] = coupling.high * (0.5 + 0.4 * share)
+            if isinstance(coupling := prior.hypers.get(name), Ordering | Uniform):
+                start[name] = coupling.high * (0.8 + 0.18 * share)
     edge = (
         splitmix.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype)
         < density
@@ -94,6 +99,8 @@ def sweep(
     # A step on the exact likelihood costs nothing that grows with the number of variables.
     step = overrelax if prior.normalizer == "exact" else partial(update_walker, steps=3)
     walker = step(keys[1], state.field, log_posterior, progress)
+    if progress is not None:
+        walker = jax.tree.map(partial(jnp.where, progress < _SPARSE), state.field, walker)
     return state._replace(field=walker), prob, residual
 
 

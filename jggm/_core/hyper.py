@@ -23,7 +23,7 @@ Hypers: TypeAlias = dict[str, Array | Distribution]
 Progress: TypeAlias = Float[Array, ""] | float | None
 
 # The share of warm-up spent climbing. The rest tunes the step size.
-CLIMB = 0.6
+CLIMB = 0.75
 _MOMENTUM = 0.8
 _ACCEPTANCE = 0.3
 # Over-relaxation: the points on a line, and the correlation of a draw's normal score with the last one's

@@ -16,12 +16,20 @@ from jggm._spec.models import NARROW_SLAB
 
 
 def second(problem: Problem) -> Problem:
-    """Both signs counted alike, and the cells' diagonals had no common prior."""
+    """Both signs counted alike, the cells' diagonals had no common prior, and few rows did not bound η1."""
     model, prior = problem.posterior
     if isinstance(model, PartialCorrelationKernel):
         later = ("positive_share", "diagonal_spread")
         model = replace(model, scales={name: x for name, x in model.scales.items() if name not in later})
+    if "eta1" not in problem.chosen:
+        prior = replace(prior, hypers=prior.hypers | {"eta1": _unbounded(prior.hypers["eta1"])})
     return replace(problem, posterior=Posterior(model, prior))
+
+
+def _unbounded(odds: Any) -> Any:
+    if isinstance(odds, density.GridOdds):
+        return density.GridOdds(odds.cells)
+    return dist.TruncatedNormal(density.MEAN, density.SD, high=0.0)
 
 
 def first(problem: Problem) -> Problem:

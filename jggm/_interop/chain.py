@@ -119,7 +119,8 @@ def _bind(stats: Stats, model: Model, prior: Prior, sampler: str = "pair") -> Po
     labels = Labels(range(regions), range(periods), range(nodes), np.arange(float(periods)))
     core = GramStats(stats.root, stats.df, stats.active & member[..., None], stats.sd, stats.scale)
     return Posterior(
-        model._bind(core, round_robin(nodes), sampler), field._bind(labels, member, stats.root.dtype)
+        model._bind(core, round_robin(nodes), sampler),
+        field._bind(labels, member, stats.root.dtype, stats.df),
     )
 
 

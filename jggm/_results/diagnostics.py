@@ -14,12 +14,16 @@ def prob_mcse(record: Record, entries: Int[np.ndarray, " k"] | slice) -> np.ndar
     return convergence.prob_errors(record.samples.edge_prob, record.samples.snapshots, entries)
 
 
+def _traces(record: Record) -> convergence.Traces:
+    return convergence.traces(record.samples.scalars, record.samples.edge_count)
+
+
 def diagnostics_table(record: Record) -> pd.DataFrame:
-    return convergence.trace_table(record.samples.scalars, record.samples.edge_count)
+    return convergence.trace_table(_traces(record))
 
 
 def _verdict(record: Record, table: pd.DataFrame) -> Verdict:
-    return convergence.judge(record.samples.edge_count.shape[1], table, record.answer)
+    return convergence.judge(_traces(record), table, record.answer)
 
 
 def symptoms(record: Record, table: pd.DataFrame) -> list[str]:

@@ -19,19 +19,44 @@ MAX_MCSE, UNSETTLED_SHARE, PLAUSIBLE = 0.1, 0.05, 0.1
 BATCHES = 4
 # The answer is steady if this share of its edges would be selected again, the plausible ones have at most
 # this root mean square error, and the halves of the run differ by at most this share in their edges' number.
-MIN_REPEAT, STEADY_MCSE, MAX_DRIFT = 0.9, 0.03, 0.05
+MIN_REPEAT, STEADY_MCSE, MAX_DRIFT = 0.9, 0.04, 0.05
 # Beside a steady answer. Above this the chains may yet be on their way to where the edges are others.
 STEADY_RHAT = 1.2
+# They are not, whatever R-hat is, if all halves of all chains hold as many edges to within this share.
+STEADY_COUNT = 0.1
+# Chains were still on their way if they began this many deviations from where they ended.
+_FAR = 2.0
 # With this error, two seeds' probabilities differ by 0.02.
 PRECISE_MCSE = 0.014
 
 
-def trace_table(
-    scalars: Mapping[str, Float[np.ndarray, "chain draw"]], edge_count: Int[np.ndarray, "chain draw cell"]
-) -> pd.DataFrame:
-    """R-hat and bulk ESS of each learned hyperparameter, the log density and the total number of edges."""
-    traces = {**scalars, "edge_count": edge_count.sum(axis=2)}
-    rows = {name: _diagnose(np.asarray(trace, dtype=np.float64)) for name, trace in traces.items()}
+Traces = Mapping[str, Float[np.ndarray, "chain draw"]]
+
+
+def traces(scalars: Traces, edge_count: Int[np.ndarray, "chain draw cell"]) -> dict[str, np.ndarray]:
+    """Each learned hyperparameter, the log density and the total number of edges."""
+    named = {**scalars, "edge_count": edge_count.sum(axis=2)}
+    return {name: np.asarray(trace, dtype=np.float64) for name, trace in named.items()}
+
+
+def began_early(count: Float[np.ndarray, "chain draw"]) -> bool:
+    """Whether the first third of the draws still belongs to warm-up, by their numbers of edges.
+
+    Chains that have arrived, however slow, move by at most √2 deviations in the root mean square.
+    """
+    first, last = count[:, : count.shape[1] // 3], count[:, count.shape[1] // 2 :]
+    moved = np.sqrt(((first.mean(1) - last.mean(1)) ** 2).mean())
+    return bool(moved > max(_FAR * last.std(), MAX_DRIFT * last.mean()))
+
+
+def _hold_as_many(count: Float[np.ndarray, "chain draw"]) -> bool:
+    halves = np.concatenate([half.mean(1) for half in np.array_split(count, 2, axis=1)])
+    return bool(np.ptp(halves) <= STEADY_COUNT * halves.mean())
+
+
+def trace_table(traces: Traces) -> pd.DataFrame:
+    """R-hat and bulk ESS."""
+    rows = {name: _diagnose(trace) for name, trace in traces.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=["mean", "sd", "r_hat", "ess_bulk"])
 
 
@@ -103,9 +128,9 @@ class Answer(NamedTuple):
     def drifts(self) -> bool:
         return abs(self.late - self.early) > 1 + MAX_DRIFT * max(self.early, self.late)
 
-    def steady(self, error: float = STEADY_MCSE) -> bool:
+    def steady(self) -> bool:
         """An empty list never is: a grid that has yet to find its edges has one too."""
-        return self.repeat >= MIN_REPEAT and self.error <= error and not self.drifts
+        return self.repeat >= MIN_REPEAT and self.error <= STEADY_MCSE and not self.drifts
 
 
 class Verdict(NamedTuple):
@@ -123,14 +148,15 @@ class Verdict(NamedTuple):
     shortfall: float = 1.0
 
 
-def judge(draws: int, table: pd.DataFrame, answer: Answer, error: float = STEADY_MCSE) -> Verdict:
-    """A run that can afford it asks for a smaller `error` before it overlooks slow traces."""
+def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
+    """`table` is that of the traces."""
+    draws = traces["edge_count"].shape[1]
     if draws < MIN_DRAWS:
         return Verdict(answer, [f"{draws} draws a chain are too few to tell whether the chains agree"])
     found = [f"{name} has draws that are not finite" for name in table.index[table["mean"].isna()]]
     r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
     slow = bool(r_hat > MAX_RHAT or ess < MIN_ESS)
-    if slow and not (answer.steady(error) and r_hat <= STEADY_RHAT):
+    if slow and not (answer.steady() and (r_hat <= STEADY_RHAT or _hold_as_many(traces["edge_count"]))):
         found.append(
             f"the chains disagree on {table['r_hat'].idxmax()} (R-hat {r_hat:.3g}, above {MAX_RHAT})"
             if r_hat > MAX_RHAT
@@ -144,12 +170,12 @@ def judge(draws: int, table: pd.DataFrame, answer: Answer, error: float = STEADY
     # However precise the probabilities are, one that lies at the cut may fall on either side of it.
     if answer.repeat < MIN_REPEAT and answer.error > STEADY_MCSE:
         found.append(f"only about {percent(answer.repeat)} of the edges would be selected again")
-    return Verdict(answer, found, slow, _shortfall(r_hat, ess, answer, error) if found else 1.0)
+    return Verdict(answer, found, slow, _shortfall(r_hat, ess, answer) if found else 1.0)
 
 
-def _shortfall(r_hat: float, ess: float, answer: Answer, error: float) -> float:
+def _shortfall(r_hat: float, ess: float, answer: Answer) -> float:
     """By the nearer of the two ways to settle. Squared errors and R-hat² − 1 fall as 1 / length."""
     mixed = np.fmax((r_hat**2 - 1) / (MAX_RHAT**2 - 1), MIN_ESS / ess)
     lost = (1 / max(answer.repeat, 0.01) - 1) / (1 / MIN_REPEAT - 1)
-    steady = np.max([(r_hat**2 - 1) / (STEADY_RHAT**2 - 1), lost**2, (answer.error / error) ** 2])
+    steady = np.max([(r_hat**2 - 1) / (STEADY_RHAT**2 - 1), lost**2, (answer.error / STEADY_MCSE) ** 2])
     return float(np.fmax(1, mixed if answer.drifts else np.fmin(mixed, steady)))

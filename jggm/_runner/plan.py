@@ -23,7 +23,28 @@ _AUTO_DRAWS = 1000
 # the larger number to reach a length at which large problems have a chance to converge.
 _AUTO_WORK, _PATIENT_WORK, _PATIENT_SWEEPS = 8e8, 6e9, 3000
 _LEAST_LIMIT = 500  # Sweeps that a run may take, however large
-_STAGES = (250, 375, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000, 12000, 16000, 24000)
+# While a run has taken less work than this, precise probabilities are worth the wait.
+_QUICK_WORK = 1e8
+_STAGES = (
+    100,
+    150,
+    200,
+    250,
+    300,
+    375,
+    500,
+    750,
+    1000,
+    1500,
+    2000,
+    3000,
+    4000,
+    6000,
+    8000,
+    12000,
+    16000,
+    24000,
+)
 _CHUNK_WORK = 8e7
 _CHECKPOINT_WORK = 2e9
 
@@ -35,6 +56,7 @@ class Plan:
     Attributes:
         thin: Sweeps for each kept draw; None lets a run of automatic length choose.
         kept: The pairs whose draws are kept.
+        warmup_grows: Whether a run of automatic length may take its draws so far for more warm-up.
     """
 
     cells: int
@@ -44,6 +66,7 @@ class Plan:
     warmup: int
     thin: int | None
     kept: Int[np.ndarray, " kept"]
+    warmup_grows: bool = False
 
     @property
     def pairs(self) -> int:
@@ -71,16 +94,16 @@ class Plan:
     def checkpoint_every(self) -> int:
         return max(10, int(_CHECKPOINT_WORK / self.chains / work(self.cells, self.nodes)))
 
-    @property
-    def cheap(self) -> bool:
-        """Whether precise probabilities are worth a longer wait than a settled list of edges needs."""
-        return 2000 * work(self.cells, self.nodes) <= _AUTO_WORK
+    def is_quick(self, sweeps: int) -> bool:
+        return sweeps * work(self.cells, self.nodes) < _QUICK_WORK
 
     def stages(self) -> list[int]:
         """The lengths at which a run of automatic length may stop."""
         each = work(self.cells, self.nodes)
         most = max(_AUTO_WORK / each, min(_PATIENT_WORK / each, _PATIENT_SWEEPS), _LEAST_LIMIT)
-        least = 1000 if self.cheap else min(8 * (self.thin or 1), _LEAST_LIMIT)
+        least = max(
+            250 * self.is_quick(250), min(8 * (self.thin or 1), 1000, max(x for x in _STAGES if x <= most))
+        )
         return [length for length in _STAGES if least <= length <= most]
 
     @property
@@ -101,8 +124,11 @@ def sum_dtype(entries: int, dtype: DTypeLike) -> np.dtype:
     return np.dtype(dtype if entries >= _HUGE_ENTRIES else np.float64)
 
 
-def default_warmup(cells: int, nodes: int) -> int:
-    return 500 if cells * pair_count(nodes) < 2e5 else 200
+def default_warmup(cells: int, nodes: int, grows: bool) -> int:
+    """One that can grow starts short."""
+    if cells * pair_count(nodes) < 2e5:
+        return 150 if grows else 500
+    return 50 if grows else 200
 
 
 def power_of_two(least: float) -> int:

@@ -29,7 +29,12 @@ class Progress(tqdm):
         seen = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
         quiet = not (wanted and seen and jax.process_index() == 0)
         super().__init__(total=warmup + lengths[0], initial=done, disable=quiet, bar_format=_FORMAT)
-        self._warmup, self._lengths, self._due = warmup, lengths, time.monotonic() + _PAUSE
+        self._due = time.monotonic() + _PAUSE
+        self.begin(warmup, lengths)
+
+    def begin(self, warmup: int, lengths: Sequence[int]) -> None:
+        """Warm-up may be lengthened as the run goes."""
+        self._warmup, self._lengths, self.total = warmup, lengths, warmup + lengths[0]
 
     def reach(self, done: int, end: int, judge: Callable[[], Verdict] | None) -> None:
         """After `done` sweeps of a stage that ends at `end`. There is no `judge` before the first draws."""

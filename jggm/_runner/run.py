@@ -13,6 +13,7 @@ from jggm._common.errors import InputError
 from jggm._runner import collect, convergence
 from jggm._runner.devices.mesh import on
 from jggm._runner.devices.placement import Placement, fetch, in_any_process
+from jggm._runner.history import History
 from jggm._runner.interrupts import held
 from jggm._runner.plan import CHUNK_DRAWS, power_of_two
 from jggm._runner.programs.chunk import Span
@@ -68,16 +69,32 @@ class Run:
                 f"The checkpoint already holds {self.sweeps // thin} draws. Ask for at least that many."
             )
         lengths = plan.stages() if draws is None else [draws * thin]
-        lengths = [length for length in lengths if length >= self.sweeps] or [self.sweeps]
-        bar = Progress(self.progress, plan.warmup, lengths, self.history.done)
+        bar = Progress(self.progress, plan.warmup, self._ahead(lengths), self.history.done)
         with bar, self._placement.threads() as threads:
-            for length in lengths:
-                thin = plan.auto_thin(length) if draws is None else thin
-                self.history = self.history.thinned(thin=thin)
-                self._run_to(plan.warmup + length, threads, bar)
-                if length < lengths[-1] and self._converged():
+            ahead = self._ahead(lengths)
+            while ahead:
+                length, *ahead = ahead
+                self.history = self.history.thinned(thin=plan.auto_thin(length) if draws is None else thin)
+                self._run_to(self.plan.warmup + length, threads, bar)
+                if not ahead or self._suffices():
                     break
+                if self._may_restart and convergence.began_early(self._traces()["edge_count"]):
+                    self._warm_up_again()
+                    bar.begin(self.plan.warmup, ahead := lengths)
             bar.finish()
+
+    def _ahead(self, lengths: list[int]) -> list[int]:
+        return [length for length in lengths if length >= self.sweeps] or [self.sweeps]
+
+    @property
+    def _may_restart(self) -> bool:
+        return self.plan.warmup_grows and 2 * self.history.done <= self.plan.stages()[-1]
+
+    def _warm_up_again(self) -> None:
+        """Count all sweeps so far as warm-up, and add some that tune the steps to where the chains now are."""
+        past = self.history
+        self.plan = replace(self.plan, warmup=past.done + past.done // 8)
+        self.history = History(past.batches, past.done, self.plan.thin or 1)
 
     def _run_to(self, end: int, threads: ThreadPoolExecutor, bar: Progress) -> None:
         while self.history.done < end:
@@ -124,14 +141,18 @@ class Run:
         if self.checkpoint is not None:
             self.checkpoint.write(self.pause())
 
-    def _converged(self) -> bool:
-        return not self._judge().symptoms
+    def _suffices(self) -> bool:
+        verdict = self._judge()
+        precise = verdict.answer.error <= convergence.PRECISE_MCSE
+        return not verdict.symptoms and (precise or not self.plan.is_quick(self.sweeps))
 
-    def _judge(self) -> convergence.Verdict:
+    def _traces(self) -> dict[str, np.ndarray]:
         scalars = self.history.draws(*collect.scalar_names(self.posterior), "edge_count")
         edge_count = scalars.pop("edge_count")
+        return convergence.traces(scalars, edge_count)
+
+    def _judge(self) -> convergence.Verdict:
         prob = collect.edge_prob(self.posterior, self.plan, self.history, self.slots)
         answer = convergence.Answer.of(prob, collect.snapshots(self.plan, self.history))
-        table = convergence.trace_table(scalars, edge_count)
-        error = convergence.PRECISE_MCSE if self.plan.cheap else convergence.STEADY_MCSE
-        return convergence.judge(edge_count.shape[1], table, answer, error)
+        traces = self._traces()
+        return convergence.judge(traces, convergence.trace_table(traces), answer)

@@ -109,6 +109,7 @@ class MRF:
         labels: Labels,
         member: Bool[Array, "region period"] | np.ndarray,
         dtype: DTypeLike,
+        df: Float[Array | np.ndarray, "..."],
         schedule: Schedule | None = None,
     ) -> GraphPrior:
         regions, periods = len(labels.regions), len(labels.periods)
@@ -129,10 +130,16 @@ class MRF:
         # The cells that can move together
         coupled = (regions if self.eta_space != 0 else 1) * (periods if self.eta_time != 0 else 1)
         large = coupled > LARGE_GRID and not self._paper and self.eta1 is None
+        high = density.most_log_odds(df, len(labels.variables)) / coupled
         odds = (
-            density.GridOdds(float(coupled))
+            density.GridOdds(float(coupled), high)
             if large
-            else dist.TruncatedNormal(density.MEAN, density.SD, high=0.0)
+            else dist.TruncatedNormal(density.MEAN, density.SD, high=high)
+        )
+        untouched = (
+            coupled > 1
+            and not self._paper
+            and (self.eta1, self.eta_space or 0, self.eta_time or 0) == (None, 0, 0)
         )
         hypers: Hypers = {"eta1": as_hyper(self.eta1, odds)}
         for name, most in self._bounds(space, time).items():
@@ -165,6 +172,7 @@ class MRF:
             jnp.asarray(counts),
             normalizer,
             even=self.gap_weight is None,
+            together=jnp.asarray(float(coupled)) if large or untouched else None,
         )
 
     def _bounds(self, space: np.ndarray, time: np.ndarray) -> dict[str, float]:

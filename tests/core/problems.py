@@ -107,7 +107,7 @@ def graph_prior_of(prior, member, times=None, nodes=2):
     """Regions and variables are numbered from 0."""
     regions, periods = member.shape
     labels = Labels(range(regions), range(periods), range(nodes), None if times is None else np.array(times))
-    return prior._bind(labels, member, jnp.result_type(float))
+    return prior._bind(labels, member, jnp.result_type(float), 100.0 * member)
 
 
 def draw_graphs(rng, count, pairs):

@@ -13,6 +13,17 @@ MEAN, SD = -2.0, 2.0
 # The chance that the cells move as one, in ever smaller groups, or each alone
 _SHARES = np.array([0.989, 0.01, 0.0009, 0.0001])
 _STEEPNESS = 12
+_FEWEST_NEIGHBOURS = 10
+
+
+def most_log_odds(df: Float[Array | np.ndarray, "..."], nodes: int) -> Float[Array, ""]:
+    """Of an edge: a variable has on average no more neighbours than all cells have degrees of freedom.
+
+    More could fit any rows exactly, so the chains would fill the graph with negligible edges for ever.
+    """
+    xp = df.__array_namespace__()  # With NumPy there is nothing to compile.
+    share = xp.minimum(xp.maximum(df.sum(), _FEWEST_NEIGHBOURS) / nodes, 0.5)
+    return xp.log(share / (1 - share))
 
 
 class GridOdds(Distribution):
@@ -22,12 +33,15 @@ class GridOdds(Distribution):
     A prior on the scale of one cell would say that there are no edges at all, and trap chains there.
     """
 
-    support = constraints.less_than(0.0)
-    pytree_data_fields = ("cells",)
+    pytree_data_fields = ("cells", "high")
 
-    def __init__(self, cells: ArrayLike) -> None:
-        self.cells = cells
+    def __init__(self, cells: ArrayLike, high: ArrayLike = 0.0) -> None:
+        self.cells, self.high = cells, high
         super().__init__()
+
+    @constraints.dependent_property(is_discrete=False, event_dim=0)
+    def support(self) -> constraints.Constraint:
+        return constraints.less_than(self.high)
 
     def log_prob(self, value: ArrayLike, intermediates: None = None) -> Float[Array, "..."]:
         together = jnp.asarray(self.cells) ** np.linspace(1, 0, len(_SHARES))

@@ -35,6 +35,7 @@ class GraphPrior:
         weights: The couplings at ηs = ηt = 1.
         offsets, offset_counts: The distinct offsets of the free pairs, and how many have each.
         even: Whether all steps in time weigh one.
+        together: How many cells move as one when a chain starts, or None to start them loosely coupled.
     """
 
     hypers: Hypers
@@ -44,6 +45,7 @@ class GraphPrior:
     offset_counts: Int[Array, " level"]
     normalizer: Normalizer = field(metadata={"static": True})
     even: bool = field(metadata={"static": True})
+    together: Float[Array, ""] | None = None
 
 
 class Field(NamedTuple):

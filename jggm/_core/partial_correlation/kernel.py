@@ -27,7 +27,7 @@ from jggm._core.state import Data, State, current_root, predict, update_missing
 
 _FEW_ENTRIES, _STRETCH_EVERY = 50_000, 4
 # The shares of warm-up between which the cells' own slab parts into its two narrow normals
-_OPENING = (0.2, 0.4)
+_OPENING = (0.15, 0.3)
 
 
 def _whole(state: State) -> Float[Array, "round cell 1 lane"]:

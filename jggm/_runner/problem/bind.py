@@ -13,7 +13,7 @@ from jggm._core.pairs.schedule import Schedule, round_robin
 from jggm._core.partial_correlation.pilot import residual_scale
 from jggm._core.stats import GramStats
 from jggm._data.dataset import Dataset
-from jggm._runner.problem.precision import single_suffices
+from jggm._runner.problem.precision import allows_single, single_suffices
 from jggm._runner.problem.shapes import pad_rows
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, PAPER_TINY
@@ -77,14 +77,14 @@ def bind(
         time.positions if time else None,
     )
     root, df = dataset.root * dataset.active[:, None], dataset.df.astype(float)
-    scale = residual_scale(root, df, dataset.active) if isinstance(model, PartialCorrelation) else dataset.sd
+    choosing = dtype == "auto" and allows_single(dataset, model, sampler)
+    piloted = choosing or isinstance(model, PartialCorrelation)
+    scale = residual_scale(root, df, dataset.active) if piloted else dataset.sd
     if dataset.bounds is not None:
         # Latent variances are all 1. A cell's own pilot would mostly show how coarse its cuts are.
         scale = np.broadcast_to(np.where(dataset.active, scale, 1).min(0), scale.shape)
     if dtype == "auto":
-        single = isinstance(model, PartialCorrelation) and single_suffices(dataset, np.asarray(scale))
-        dtype = "float32" if single else "float64"
-    graph_prior = prior._bind(labels, members(dataset, prior).reshape(dataset.grid), dtype, schedule)
+        dtype = "float32" if choosing and single_suffices(dataset, np.asarray(scale)) else "float64"
     chance = dataset.chance if isinstance(model, PartialCorrelation) else None
     power = dataset.power if chance is None else dataset.chance_power
     basis = dataset.basis if dataset.bounds is None else dataset.bounds_basis
@@ -93,4 +93,6 @@ def bind(
     stats = GramStats._make([*on_grid[:-1], chance, on_grid[-1]])
     stats = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(dtype), stats)
     kernel = model._bind(stats, schedule, sampler)
+    member = members(dataset, prior).reshape(dataset.grid)
+    graph_prior = prior._bind(labels, member, dtype, df * (1 if power is None else power), schedule)
     return Posterior(replace(kernel, data=jax.device_put(kernel.data)), graph_prior)

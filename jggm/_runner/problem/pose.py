@@ -17,8 +17,8 @@ from jggm._runner.devices.mesh import describe, on
 from jggm._runner.plan import Plan, default_warmup
 from jggm._runner.problem.bind import all_hypers, bind, screen
 from jggm._runner.problem.options import Sampling
+from jggm._runner.problem.precision import allows_single
 from jggm._runner.problem.shapes import shared_schedule
-from jggm._spec.models import PartialCorrelation
 from jggm._spec.priors import as_field
 from jggm._spec.structure import pair_values
 
@@ -50,18 +50,18 @@ def pose(
     """Whatever can be refused is, before anything compiles.
 
     Args:
-        stored: The settings of a checkpoint, if any. It keeps its precision and its order of pairs.
+        stored: The settings of a checkpoint, if any. It keeps its precision, order of pairs and kind of warm-up.
     """
     model, field = sampling.model, as_field(sampling.prior)
     dataset = screen(dataset, model, field)
     cells, rows, nodes = dataset.root.shape
-    plan = _plan(sampling, cells, dataset.variables)
+    plan = _plan(sampling, cells, dataset.variables, stored)
     dtype = stored.get("dtype", "auto") if sampling.dtype == "auto" else sampling.dtype
     draws = sampling.draws or plan.auto_draws
     samples = 0 if dataset.bounds is None else dataset.bounds.shape[2]
     layout = partial(choose_mesh, devices, plan, rows, sampler=sampling.sampler, draws=draws, samples=samples)
     # What cannot fit in any precision is refused before the work of choosing one.
-    least = "float32" if isinstance(model, PartialCorrelation) else "float64"
+    least = "float32" if allows_single(dataset, model, sampling.sampler) else "float64"
     mesh = layout(least if dtype == "auto" else dtype)
     schedule = shared_schedule(cells, nodes, rows, stored.get("blocks"))
     with on(mesh):
@@ -74,11 +74,14 @@ def pose(
     return Problem(dataset, posterior, plan, mesh, {**settings, **found}, chosen)
 
 
-def _plan(sampling: Sampling, cells: int, variables: Sequence[str]) -> Plan:
+def _plan(sampling: Sampling, cells: int, variables: Sequence[str], stored: Mapping[str, Any]) -> Plan:
     nodes, thin = len(variables), sampling.thin
-    warmup = default_warmup(cells, nodes) if sampling.warmup is None else sampling.warmup
+    grows = sampling.warmup is None and (
+        stored.get("warmup_grows", False) if stored else sampling.draws is None
+    )
+    warmup = default_warmup(cells, nodes, grows) if sampling.warmup is None else sampling.warmup
     kept = _kept_pairs(sampling.keep_edges, variables)
-    plan = Plan(cells, nodes, sampling.chains, sampling.seed, warmup, thin, kept)
+    plan = Plan(cells, nodes, sampling.chains, sampling.seed, warmup, thin, kept, grows)
     if sampling.draws is None and thin is not None and 8 * thin > plan.stages()[0]:
         raise InputError(f"thin={thin} leaves too few draws in a run of automatic length. Give draws= too.")
     return plan

@@ -35,6 +35,7 @@ class Identity(NamedTuple):
         settings = {name: x for name, x in problem.settings.items() if name not in _FREE} | {
             "data": dataset.digest,
             "warmup": plan.warmup,
+            "warmup_grows": plan.warmup_grows,
             "thin": plan.thin,
             "variables": list(dataset.variables),
             "groups": [list(map(str, axis.labels)) if axis else None for axis in axes],

@@ -32,5 +32,5 @@ def test_the_couplings_prior_is_a_density_mostly_on_the_upper_half():
 )
 def test_only_large_coupled_grids_take_it(prior, grid, large):
     labels = Labels(range(grid[0]), range(grid[1]), range(3), None)
-    bound = prior._bind(labels, np.ones(grid, bool), float)
+    bound = prior._bind(labels, np.ones(grid, bool), float, np.full(grid, 100.0))
     assert isinstance(bound.hypers["eta1"], GridOdds) == large
