@@ -128,7 +128,7 @@ def default_warmup(cells: int, nodes: int, grows: bool) -> int:
     """One that can grow starts short."""
     if cells * pair_count(nodes) < 2e5:
         return 150 if grows else 500
-    return 50 if grows else 200
+    return 60 if grows else 200
 
 
 def power_of_two(least: float) -> int:

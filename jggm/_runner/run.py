@@ -21,6 +21,9 @@ from jggm._runner.progress import Progress
 from jggm._runner.store.checkpoint import Checkpoint
 from jggm._runner.store.paused import Paused
 
+# The sweeps that a quick run gives its hyperparameters to mix, though the edges have settled
+_FAIR_CHANCE = 1000
+
 
 class Run:
     """Chains on their devices. They begin afresh if the `start` has no history, which is left unchanged."""
@@ -91,7 +94,7 @@ class Run:
         return self.plan.warmup_grows and 2 * self.history.done <= self.plan.stages()[-1]
 
     def _warm_up_again(self) -> None:
-        """Count all sweeps so far as warm-up, and add some that tune the steps to where the chains now are."""
+        """Count all sweeps so far as warm-up, and add some that tune the steps afresh."""
         past = self.history
         self.plan = replace(self.plan, warmup=past.done + past.done // 8)
         self.history = History(past.batches, past.done, self.plan.thin or 1)
@@ -142,9 +145,12 @@ class Run:
             self.checkpoint.write(self.pause())
 
     def _suffices(self) -> bool:
+        """A settled run goes on only while that is quick, and buys precision."""
         verdict = self._judge()
-        precise = verdict.answer.error <= convergence.PRECISE_MCSE
-        return not verdict.symptoms and (precise or not self.plan.is_quick(self.sweeps))
+        rough = verdict.answer.error > convergence.PRECISE_MCSE or (
+            verdict.slow and self.sweeps < _FAIR_CHANCE
+        )
+        return not verdict.symptoms and not (rough and self.plan.is_quick(self.sweeps))
 
     def _traces(self) -> dict[str, np.ndarray]:
         scalars = self.history.draws(*collect.scalar_names(self.posterior), "edge_count")

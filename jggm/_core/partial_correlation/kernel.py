@@ -144,9 +144,13 @@ class PartialCorrelationKernel:
                 update_stretched, keys[4], self._of_slab, shape, self.schedule, data, own, progress
             )
             # With shared terms it costs a matrix product, which is worth it only now and then.
-            if self.shared_terms and state.coef.size > _FEW_ENTRIES and sweep is not None:
+            if self.shared_terms and state.coef.size + root.size > _FEW_ENTRIES and sweep is not None:
                 state, fitted = lax.cond(
-                    lax.rem(sweep, _STRETCH_EVERY) == 0, stretch, lambda *x: x, state, fitted
+                    (lax.rem(sweep, _STRETCH_EVERY) == 0) | (progress is not None and progress < 1),
+                    stretch,
+                    lambda *x: x,
+                    state,
+                    fitted,
                 )
             else:
                 state, fitted = stretch(state, fitted)

@@ -50,7 +50,7 @@ def pose(
     """Whatever can be refused is, before anything compiles.
 
     Args:
-        stored: The settings of a checkpoint, if any. It keeps its precision, order of pairs and kind of warm-up.
+        stored: The settings of a checkpoint, if any. It keeps its dtype, order of pairs and warm-up.
     """
     model, field = sampling.model, as_field(sampling.prior)
     dataset = screen(dataset, model, field)
