@@ -26,8 +26,8 @@ STEADY_RHAT = 1.2
 STEADY_COUNT = 0.1
 # Chains were still on their way if they began this many deviations from where they ended.
 _FAR = 2.0
-# With this error, two seeds' probabilities differ by 0.02.
-PRECISE_MCSE = 0.014
+# With this error, two seeds' probabilities differ by under 0.02, allowing for a run that stops on a low estimate.
+PRECISE_MCSE = 0.012
 
 
 Traces = Mapping[str, Float[np.ndarray, "chain draw"]]

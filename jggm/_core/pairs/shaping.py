@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Shaped
 
 Tree = TypeVar("Tree")
 _PLATFORM: ContextVar[str | None] = ContextVar("platform", default=None)
-_SPELLED_OUT = 16
+_SPELLED_OUT = 24
 
 
 @contextmanager

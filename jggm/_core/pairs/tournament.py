@@ -19,8 +19,8 @@ from jggm._core.pairs.shaping import add_up, for_cpu, stored
 
 # GPUs otherwise round the operands of a float32 product to about three digits.
 EXACT = lax.Precision.HIGHEST
-# The earlier rounds that a CPU takes at once
-_GROUP = 8
+# The earlier rounds that a CPU takes at once, where a pairing has more than a few products
+_GROUP, _FEW_PRODUCTS = 8, 30_000
 
 
 def _overlaps(data: Float[Array, "cell block width row"]) -> Float[Array, "2*width cell 2*padded"]:
@@ -75,7 +75,7 @@ def play(
     meeting = (guest + host) % width * padded + guest * blocks + block
     entry = np.argsort(meeting, axis=None).astype(np.int32).reshape(width, padded)
 
-    group = _GROUP if for_cpu() and width >= 2 * _GROUP else width
+    group = _GROUP if for_cpu() and width > _GROUP and cells * padded * width > _FEW_PRODUCTS else width
 
     def one_round(changes: Array, inputs: tuple) -> tuple[Array, Any]:
         t, now, table, seat, pair, prepared = inputs
