@@ -8,6 +8,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jggm._common.arviz import import_arviz
+from jggm._core.partial_correlation.slab import SCALES
 from jggm._runner.repeatability import listed, percent, repeatability
 from jggm._runner.snapshots import Snapshots
 
@@ -22,8 +23,8 @@ BATCHES = 4
 MIN_REPEAT, STEADY_MCSE, MAX_DRIFT = 0.9, 0.04, 0.05
 # Beside a steady answer. Above this the chains may yet be on their way to where the edges are others.
 STEADY_RHAT = 1.2
-# They are not, whatever R-hat is, if all halves of all chains hold as many edges to within this share.
-STEADY_COUNT = 0.1
+# They are not, whatever R-hat is, if the halves of all chains differ by no more than this share.
+ALIKE = 0.1
 # Chains were still on their way if they began this many deviations from where they ended.
 _FAR = 2.0
 # With this error, two seeds' probabilities differ by under 0.02, allowing for a run that stops on a low estimate.
@@ -49,9 +50,14 @@ def began_early(count: Float[np.ndarray, "chain draw"]) -> bool:
     return bool(moved > max(_FAR * last.std(), MAX_DRIFT * last.mean()))
 
 
-def _hold_as_many(count: Float[np.ndarray, "chain draw"]) -> bool:
-    halves = np.concatenate([half.mean(1) for half in np.array_split(count, 2, axis=1)])
-    return bool(np.ptp(halves) <= STEADY_COUNT * halves.mean())
+def _alike(traces: Traces) -> bool:
+    """Whether all halves of all chains hold about as many edges, of about the same sizes."""
+    halves = {
+        name: np.hstack([x.mean(1) for x in np.array_split(trace, 2, 1)]) for name, trace in traces.items()
+    }
+    count, scales = halves["edge_count"], [halves[name] for name in SCALES if name in halves]
+    size = np.linalg.norm([scale.mean() for scale in scales])
+    return bool(np.ptp(count) <= ALIKE * count.mean() and all(np.ptp(x) <= ALIKE * size for x in scales))
 
 
 def trace_table(traces: Traces) -> pd.DataFrame:
@@ -128,6 +134,10 @@ class Answer(NamedTuple):
     def drifts(self) -> bool:
         return abs(self.late - self.early) > 1 + MAX_DRIFT * max(self.early, self.late)
 
+    @property
+    def empty(self) -> bool:
+        return not (self.edges or self.early or self.late)
+
     def steady(self) -> bool:
         """An empty list never is: a grid that has yet to find its edges has one too."""
         return self.repeat >= MIN_REPEAT and self.error <= STEADY_MCSE and not self.drifts
@@ -156,7 +166,10 @@ def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
     found = [f"{name} has draws that are not finite" for name in table.index[table["mean"].isna()]]
     r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
     slow = bool(r_hat > MAX_RHAT or ess < MIN_ESS)
-    if slow and not (answer.steady() and (r_hat <= STEADY_RHAT or _hold_as_many(traces["edge_count"]))):
+    harmless = (
+        (answer.steady() or answer.empty) if r_hat <= STEADY_RHAT else answer.steady() and _alike(traces)
+    )
+    if slow and not harmless:
         found.append(
             f"the chains disagree on {table['r_hat'].idxmax()} (R-hat {r_hat:.3g}, above {MAX_RHAT})"
             if r_hat > MAX_RHAT

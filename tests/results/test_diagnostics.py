@@ -8,7 +8,6 @@ import pytest
 
 from jggm._common.arviz import import_arviz
 from jggm._results.load import load
-from jggm._runner.convergence import PRECISE_MCSE, judge
 from jggm._runner.samples import EdgeDraws
 from jggm._runner.snapshots import from_dense
 from tests.results.fabricate import HOSTILE, convergence_problem, grid_fit, independent_draws, make_fit
@@ -125,14 +124,14 @@ def test_names_stay_text_in_displays():
     assert not any(raw in page for raw in ("<b>", "<script>", "$x^$"))
 
 
-def wandering(apart, growth=0.0, spread=0.0):
+def wandering(apart, growth=0.0, spread=0.0, scale=0.0):
     """A fit of 60 sure edges, and some that come half way. A hyperparameter's chains lie `apart`."""
     draws = np.zeros((4, 100, 1, 190))
     draws[..., :60] = 0.3
     draws[:, 40:, :, 60 : 60 + int(60 * growth)] = 0.3
     prob = (draws != 0).mean(axis=1)
     prob[..., 150:] = 0.5 + spread * np.array([-1, 1, -1, 1])[:, None, None]
-    scalars = {"log_density": NOISE, "slab": NOISE + apart * np.arange(4)[:, None]}
+    scalars = {"log_density": NOISE, "slab": scale + NOISE + apart * np.arange(4)[:, None]}
     return make_fit(draws.reshape(400, 1, 190), scalars=scalars, edge_prob=prob)
 
 
@@ -144,11 +143,11 @@ def test_a_slow_hyperparameter_that_moves_no_edge_is_told_but_is_no_problem():
     assert "some hyperparameters mix slowly. About 99% of these edges would be selected again" in text
 
 
-def test_a_cheap_run_goes_on_for_precise_probabilities():
-    fit = wandering(0.4, spread=0.06)
-    judged = (200, fit.diagnostics(), fit._record.answer)
-    assert not judge(*judged).symptoms
-    assert judge(*judged, PRECISE_MCSE).shortfall > 2
+def test_chains_may_disagree_on_a_scale_only_in_its_later_digits():
+    near, far = (wandering(2, scale=scale) for scale in (200, 20))
+    assert min(fit.diagnostics()["r_hat"]["slab"] for fit in (near, far)) > 1.5
+    assert convergence_problem(near) is None
+    assert "disagree on slab" in convergence_problem(far)
 
 
 def test_chains_that_agree_on_a_growing_list_have_not_settled():

@@ -30,11 +30,21 @@ FIRST, SECOND, THIRD = TABLE.columns[:3]
         (TABLE, None, "float64", "float64"),
         (TABLE.iloc[:, :20], None, "auto", "float64"),
         (TABLE.iloc[:, :20], None, "float32", "float32"),
-        (TABLE, jggm.Neighborhood(), "auto", "float64"),
+        (TABLE, jggm.Neighborhood(), "auto", "float32"),
+        (TABLE * 1000, jggm.Neighborhood(), "auto", "float64"),
         (TABLE.assign(twin=TABLE[FIRST] + 0.005 * TABLE[SECOND] * TABLE[THIRD]), None, "auto", "float64"),
         (TABLE * 1e30, None, "auto", "float64"),
     ],
-    ids=["large", "asked double", "small", "asked single", "paper", "ill conditioned", "huge values"],
+    ids=[
+        "large",
+        "asked double",
+        "small",
+        "asked single",
+        "paper",
+        "paper, with a vague slab",
+        "ill conditioned",
+        "huge values",
+    ],
 )
 def test_single_precision_is_chosen_only_where_it_is_safe_and_pays(table, model, dtype, expected):
     with enable_x64(True):
@@ -51,6 +61,19 @@ def test_a_checkpoint_keeps_the_precision_that_it_began_with(tmp_path, monkeypat
             posterior_of(small_table(), MODEL, field_prior(), dtype="auto").model.data.root.dtype == "float32"
         )
     assert small_fit(**run).settings["dtype"] == "float64"
+
+
+@pytest.mark.slow
+def test_the_papers_model_agrees_in_both_precisions_with_fewer_rows_than_variables():
+    run = {
+        "model": jggm.Neighborhood(1 / TABLE.std().max() / 1.1),
+        "prior": jggm.Bernoulli(0.02),
+        "draws": 300,
+    }
+    single, double = (quiet_fit(TABLE, **run, dtype=dtype) for dtype in ("auto", "float64"))
+    assert single.settings["dtype"] == "float32"
+    variance = (single.edge_prob_mcse**2 + double.edge_prob_mcse**2).mean()
+    assert ((single.edge_prob - double.edge_prob) ** 2).mean() < 2 * variance
 
 
 @pytest.mark.slow

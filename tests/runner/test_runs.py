@@ -10,6 +10,7 @@ import pytest
 
 import jggm
 from jggm._common.compat import enable_x64
+from jggm._runner import convergence
 from jggm._runner.plan import Plan, power_of_two
 from jggm._runner.programs.chunk import _REFRESH
 from jggm._runner.progress import Progress
@@ -155,13 +156,49 @@ def test_an_automatic_run_goes_on_until_the_chains_agree():
 def test_a_run_stops_at_the_first_length_at_which_it_would_not_warn(chains, seed, monkeypatch):
     lengths = [10, 20, 40, 80, 160, 320, 640, 1000]
     monkeypatch.setattr(Plan, "stages", lambda self: lengths)
-    monkeypatch.setattr(Plan, "cheap", False)
+    monkeypatch.setattr(Plan, "is_quick", lambda self, sweeps: False)
     run = {"chains": chains, "seed": seed, "warmup": 50}
     fit = small_fit(**run)
     shorter = lengths[: lengths.index(samples(fit).sweeps)]
     assert convergence_problem(fit) is None
     assert shorter
     assert all(convergence_problem(small_fit(**run, draws=length)) for length in shorter)
+
+
+def test_a_quick_run_goes_on_for_precise_probabilities(monkeypatch):
+    monkeypatch.setattr(Plan, "stages", lambda self: [100, 200, 400, 800, 1600, 3200])
+    precise = small_fit(warmup=100)
+    monkeypatch.setattr(Plan, "is_quick", lambda self, sweeps: False)
+    rough = small_fit(warmup=100)
+    assert convergence_problem(rough) is None
+    assert precise._record.answer.error <= convergence.PRECISE_MCSE < rough._record.answer.error
+
+
+def test_only_chains_that_were_still_arriving_began_early():
+    noise, time = np.random.default_rng(0).normal(size=(4, 120)), np.arange(120)
+    assert not convergence.began_early(1000 + 10 * noise)
+    assert not convergence.began_early(1000 + 100 * np.sin(time / 30 + np.arange(4)[:, None] * np.pi / 2))
+    assert not convergence.began_early(1000 + noise + time / 10), "a drift of 1% moves no edge"
+    assert convergence.began_early(1000 + 10 * noise - 500 * np.exp(-time / 30))
+    assert convergence.began_early(1000 + 10 * noise - 900 * np.outer([1, 0, 0, 0], time < 50))
+
+
+def test_warm_up_grows_over_early_draws_and_a_checkpoint_keeps_it(tmp_path, monkeypatch, ctrl_c):
+    monkeypatch.setattr(Plan, "stages", lambda self: [10, 30, 2000])
+    monkeypatch.setattr(Plan, "chunk", 50)
+    monkeypatch.setattr(convergence, "began_early", lambda count: count.shape[1] == 30)
+    monkeypatch.setattr(Plan, "auto_thin", lambda self, sweeps: 1)
+    fit = small_fit(chains=2)
+    found = samples(fit)
+    assert found.warmup > 2 * (150 + 30)
+    assert found.edge_count.shape[1] == found.sweeps
+    np.testing.assert_allclose(found.edge_draws.partial_corr.mean((0, 1)), found.partial_corr, atol=1e-6)
+    assert samples(small_fit(chains=2, warmup=150)).warmup == 150
+    assert samples(small_fit(chains=2, draws=30)).warmup == 500
+
+    ctrl_c(found.warmup + 100)
+    assert samples(small_fit(chains=2, checkpoint=tmp_path / "run.npz")).interrupted
+    assert_same(small_fit(chains=2, checkpoint=tmp_path / "run.npz"), fit)
 
 
 def test_ctrl_c_keeps_what_was_sampled(ctrl_c):

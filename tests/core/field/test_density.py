@@ -34,3 +34,12 @@ def test_only_large_coupled_grids_take_it(prior, grid, large):
     labels = Labels(range(grid[0]), range(grid[1]), range(3), None)
     bound = prior._bind(labels, np.ones(grid, bool), float, np.full(grid, 100.0))
     assert isinstance(bound.hypers["eta1"], GridOdds) == large
+
+
+@pytest.mark.parametrize(
+    ("grid", "df", "neighbours"), [((1, 1), 40, 40), ((16, 13), 0.5, 104), ((2, 1), 900, 500)]
+)
+def test_few_rows_bound_the_density(grid, df, neighbours):
+    labels = Labels(range(grid[0]), range(grid[1]), range(1000), None)
+    odds = jggm.MRF()._bind(labels, np.ones(grid, bool), float, np.full(grid, float(df))).hypers["eta1"]
+    assert 1000 / (1 + np.exp(-odds.support.upper_bound * np.prod(grid))) == pytest.approx(neighbours)
