@@ -115,7 +115,8 @@ def _adapt(log_density: Callable[[Array], Array], walker: Walker, early: Array, 
         Any, optimizer.update(direction, (empty, optax.TraceState(walker.momentum), empty))
     )
     weight = jnp.where(early, 0.7, 0.1)
-    factor = axes / jnp.sqrt(1 - weight + weight * values)
+    # Turned back, since rounding decides the eigenvectors of a curvature that is already even.
+    factor = ((axes / jnp.sqrt(1 - weight + weight * values))[:, None] * vectors).sum(2)
     adapted = Walker(walker.position + jnp.where(climbing, step, 0), factor, walker.log_step, trace.trace)
     sound = jnp.isfinite(direction).all()
     # Where the density cannot be evaluated, look nearer next time.

@@ -27,7 +27,7 @@ STEADY_RHAT = 1.2
 ALIKE = 0.1
 # Chains were still on their way if they began this many deviations from where they ended.
 _FAR = 2.0
-# With this error, two seeds' probabilities differ by under 0.02, allowing for a run that stops on a low estimate.
+# With this error two seeds' probabilities differ by under 0.02, even if a run stops on a low estimate.
 PRECISE_MCSE = 0.012
 
 

@@ -24,7 +24,9 @@ def test_a_good_run_has_no_problem(fit):
 
 
 def test_chains_that_disagree_are_named_with_the_remedy():
-    fit = grid_fit(scalars={"log_density": NOISE, "eta_time": NOISE + np.arange(4)[:, None]})
+    apart = np.arange(4)[:, None]
+    count = np.rint(20 + 3 * NOISE + apart).astype(int)[..., None].repeat(6, 2)
+    fit = grid_fit(scalars={"log_density": NOISE, "eta_time": NOISE + apart}, edge_count=count)
     assert "disagree on eta_time" in convergence_problem(fit)
     assert "draws=1000" in convergence_problem(fit)
     assert "not converged" in str(fit)
@@ -132,7 +134,9 @@ def wandering(apart, growth=0.0, spread=0.0, scale=0.0):
     prob = (draws != 0).mean(axis=1)
     prob[..., 150:] = 0.5 + spread * np.array([-1, 1, -1, 1])[:, None, None]
     scalars = {"log_density": NOISE, "slab": scale + NOISE + apart * np.arange(4)[:, None]}
-    return make_fit(draws.reshape(400, 1, 190), scalars=scalars, edge_prob=prob)
+    return make_fit(
+        draws.reshape(400, 1, 190), scalars=scalars, edge_prob=prob, edge_count=np.full((4, 200, 1), 80)
+    )
 
 
 def test_a_slow_hyperparameter_that_moves_no_edge_is_told_but_is_no_problem():
