@@ -62,36 +62,36 @@ class Runner:
                 self._work(deque(queues), process.cores(), after_each)
 
     def _work(self, queues: deque[deque[Job]], cores: Sequence[int | None], after_each: Callable) -> None:
-        held: dict[int | None, deque[Job]] = {core: deque() for core in cores}
-        pools: dict[int | None, ProcessPoolExecutor] = {}
-        running: dict[Future, tuple[int | None, Job]] = {}
+        held: list[deque[Job]] = [deque() for _ in cores]
+        pools: dict[int, ProcessPoolExecutor] = {}
+        running: dict[Future, tuple[int, Job]] = {}
 
-        def start(core: int | None) -> None:
-            if not held[core]:
-                if core in pools:
-                    pools.pop(core).shutdown()
+        def start(lane: int) -> None:
+            if not held[lane]:
+                if lane in pools:
+                    pools.pop(lane).shutdown()
                 # With no batch left, take over the later half of the longest.
-                other = max(held.values(), key=len)
+                other = max(held, key=len)
                 half = range(0 if queues else (len(other) + 1) // 2)
-                held[core] = queues.popleft() if queues else deque([other.pop() for _ in half][::-1])
-            if held[core]:
-                job = held[core].popleft()
-                if core not in pools:
-                    set_up = (str(self._sources[job.commit]), core, str(self._cache / "programs"))
-                    pools[core] = ProcessPoolExecutor(1, get_context("spawn"), process.set_up, set_up)
-                running[pools[core].submit(process.compute, job, self.quick)] = core, job
+                held[lane] = queues.popleft() if queues else deque([other.pop() for _ in half][::-1])
+            if held[lane]:
+                job = held[lane].popleft()
+                if lane not in pools:
+                    set_up = (str(self._sources[job.commit]), cores[lane], str(self._cache / "programs"))
+                    pools[lane] = ProcessPoolExecutor(1, get_context("spawn"), process.set_up, set_up)
+                running[pools[lane].submit(process.compute, job, self.quick)] = lane, job
 
-        for core in cores:
-            start(core)
+        for lane in range(len(cores)):
+            start(lane)
         while running:
             # Ctrl-C arrives here, so a fit that it cuts short is never kept.
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                core, job = running.pop(future)
+                lane, job = running.pop(future)
                 self._finish(job, future)
                 if isinstance(future.exception(), BrokenProcessPool):
-                    pools.pop(core).shutdown()
+                    pools.pop(lane).shutdown()
                 after_each()
-                start(core)
+                start(lane)
 
     def _finish(self, job: Job, future: Future) -> None:
         name = "{}/{}, seed {}".format(*job.key) + (f", at {job.commit[:7]}" if job.commit else "")

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import suite
 from benchmarks.__main__ import report
-from benchmarks.harness import code, store
+from benchmarks.harness import code, process, store
 from benchmarks.harness.jobs import Job, Key
 from benchmarks.harness.runner import Runner
 from benchmarks.harness.tables import Runs, by_design, table
@@ -175,3 +175,13 @@ def test_a_row_of_several_methods_says_whose_runs_did_not_settle():
         for seed in range(2)
     )
     assert table("Design", by_design(runs, {"a": "A"}), {}).text.endswith("| A | 1 of 2 (Paper's model) |")
+
+
+def test_two_cores_share_a_batch_and_run_each_job_once(toy, tmp_path, monkeypatch, capsys):
+    cores = process.cores()[:1] * 2
+    monkeypatch.setattr(process, "cores", lambda: cores)
+    jobs = jobs_of(toy, *"abcdefg")
+    runner = Runner(jobs, root=tmp_path)
+    runner.run([jobs, jobs[:3]])
+    assert sorted(line[5] for line in capsys.readouterr().out.splitlines()) == list("abcdefg")
+    assert len(set(runner.results(jobs).values("process"))) > 1
