@@ -133,7 +133,9 @@ def draw_values(rng, count, pairs, lean=DEFAULT_PRIORS["positive_share"]):
         return scale * np.where(rng.random(shape) < NARROW_SLAB.wide_share, wide, narrow)
 
     share = own**2 / (own**2 + shared**2 + period**2)
-    values = term(own, NARROW_SLAB.separation * share**0.5, 0.5 + (positive - 0.5) * share, (count, 4, pairs))
+    values = term(
+        own, NARROW_SLAB.separation * share**0.5, 0.5 + (positive - 0.5) * share / 2, (count, 4, pairs)
+    )
     values += period * np.tile(rng.normal(size=(count, 2, pairs)), (1, 2, 1))
     return hypers, values + term(shared, NARROW_SLAB.separation, positive, (count, 1, pairs))
 

@@ -26,7 +26,7 @@ from jggm._core.partial_correlation.scales import log_prior, own_moments, update
 from jggm._core.state import Data, State, current_root, predict, update_missing
 
 _FEW_ENTRIES, _STRETCH_EVERY = 50_000, 4
-# The shares of warm-up between which the cells' own slab parts into its two narrow normals
+# The shares of warm-up between which the slab takes on its shape
 _OPENING = (0.15, 0.3)
 
 
@@ -157,13 +157,16 @@ class PartialCorrelationKernel:
         return state, prob, state.precision[..., None] * root - fitted
 
     def _shape_at(self, progress: Progress) -> slab.Shape:
-        """Chains start with μ small. Edges of much the same size would then settle in the narrow parts of the
-        cells' own slab, from where no small step leads to sharing them. So those parts start as one.
+        """Warm-up begins with no part wider than the rest, and with a plain normal for the cells' own terms.
+
+        Otherwise the wide part of too small a slab could hold the edges, or the narrow parts of the cells'
+        own slab values that should be shared. No small step leads out of either.
         """
-        if progress is None or not self.shared_terms:
+        if progress is None:
             return self.shape
         closed, parted = _OPENING
-        return self.shape._replace(opening=jnp.clip((progress - closed) / (parted - closed), 0, 1))
+        opening = stored(jnp.clip((progress - closed) / (parted - closed), 0, 1))
+        return self.shape._replace(width=jnp.asarray(self.shape.width) ** opening, opening=opening)
 
     def _update_diagonal(self, key: PRNGKeyArray, state: State, likelihood: diagonal.Likelihood) -> State:
         if state.level is None or state.spread is None:

@@ -71,10 +71,10 @@ def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Sla
     """The distributions of a cell's own term of a value, and of μ, which all cells share.
 
     The narrow parts of the first close up as the shared terms come to dominate: it is then a small
-    difference between cells, which has no reason to avoid zero, or to lean.
+    difference between cells, which has no reason to avoid zero, or to lean. It never leans more than half as
+    far as μ does, or it could pass for μ where all edges have one sign.
     """
     separation, width, wide_share, opening = (jnp.asarray(x, dtype) for x in shape)
-
     lean = 2 * jnp.asarray(values.get(LEAN, 0.5), dtype) - 1
 
     def slab(scale: Array, apart: Array, lean: Array) -> Slab:
@@ -84,7 +84,8 @@ def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Sla
 
     own, shared = (jnp.asarray(values.get(name, 0), dtype) for name in ("slab", "shared_slab"))
     share = own_share(values).astype(dtype)
-    return slab(own, separation * opening * jnp.sqrt(share), lean * share), slab(shared, separation, lean)
+    own_lean = lean * share / 2 if "shared_slab" in values else lean
+    return slab(own, separation * opening * jnp.sqrt(share), own_lean), slab(shared, separation, lean)
 
 
 def own_share(values: dict[str, Array]) -> Float[Array, ""]:
