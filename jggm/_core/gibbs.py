@@ -35,7 +35,7 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
     rounds, lanes = prior.pairs.free.shape
     regions = len(prior.weights.member)
     density, space, time = splitmix.uniform(keys[0], (3,), data.root.dtype)
-    density = jnp.minimum(10**density / model.schedule.nodes, 0.1 + 0.4 * density)
+    density = jnp.minimum(10**density / 3 / model.schedule.nodes, 0.1 + 0.4 * density)
     start = {
         "eta1": jax.scipy.special.logit(density),
         "eta_space": (0.2 + 1.3 * space) / regions,
@@ -46,7 +46,7 @@ def init(key: PRNGKeyArray, posterior: Posterior) -> State:
         start["eta1"] /= prior.together
         for name, share in (("eta_space", space), ("eta_time", time)):
             if isinstance(coupling := prior.hypers.get(name), Ordering | Uniform):
-                start[name] = coupling.high * (0.8 + 0.18 * share)
+                start[name] = jnp.where(prior.together > 1, coupling.high * (0.8 + 0.18 * share), start[name])
     edge = (
         splitmix.uniform(keys[1], (rounds, len(data.root), model.edge_sides, lanes), data.root.dtype)
         < density

@@ -32,6 +32,8 @@ EXACT_OFFSETS = 16
 MOST_PULL = 5.0
 # Above this many coupled cells, the η have priors that expect the grid to move as one.
 LARGE_GRID = 32
+# With fewer degrees of freedom, a cell can show hardly any edge alone.
+WEAK_DF = 20
 # The paper leaves cells of at most this many samples out of the field.
 PAPER_TINY = 2
 
@@ -141,6 +143,7 @@ class MRF:
             and not self._paper
             and (self.eta1, self.eta_space or 0, self.eta_time or 0) == (None, 0, 0)
         )
+        together = 1.0 + (coupled - 1) * (large | (df.mean() < WEAK_DF))
         hypers: Hypers = {"eta1": as_hyper(self.eta1, odds)}
         for name, most in self._bounds(space, time).items():
             coupling = density.Ordering(most) if large else dist.Uniform(0.0, 2.0 if self._paper else most)
@@ -172,7 +175,7 @@ class MRF:
             jnp.asarray(counts),
             normalizer,
             even=self.gap_weight is None,
-            together=jnp.asarray(float(coupled)) if large or untouched else None,
+            together=jnp.asarray(together) if large or untouched else None,
         )
 
     def _bounds(self, space: np.ndarray, time: np.ndarray) -> dict[str, float]:

@@ -35,7 +35,7 @@ class GraphPrior:
         weights: The couplings at ηs = ηt = 1.
         offsets, offset_counts: The distinct offsets of the free pairs, and how many have each.
         even: Whether all steps in time weigh one.
-        together: How many cells move as one when a chain starts, or None to start them loosely coupled.
+        together: How many cells move as one when a chain starts. With 1 or None they are loosely coupled.
     """
 
     hypers: Hypers

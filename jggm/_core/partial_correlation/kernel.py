@@ -21,7 +21,7 @@ from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, at_ends, pick, to_matrix
 from jggm._core.pairs.shaping import elementwise, stored
 from jggm._core.pairs.tournament import play
-from jggm._core.partial_correlation import chance, conditionals, diagonal, sharing, slab
+from jggm._core.partial_correlation import chance, conditionals, diagonal, handover, sharing, slab
 from jggm._core.partial_correlation.scales import log_prior, own_moments, update_held, update_stretched
 from jggm._core.state import Data, State, current_root, predict, update_missing
 
@@ -154,6 +154,9 @@ class PartialCorrelationKernel:
                 )
             else:
                 state, fitted = stretch(state, fitted)
+        if progress is not None and {"slab", "shared_slab"} <= {*learned(self.scales)}:
+            due = handover.is_due(progress)
+            state = lax.cond(due, partial(handover.hand_over, self._of_slab), lambda x: x, state)
         return state, prob, state.precision[..., None] * root - fitted
 
     def _shape_at(self, progress: Progress) -> slab.Shape:
