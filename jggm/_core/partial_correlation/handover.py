@@ -1,7 +1,7 @@
 """A step of early warm-up: hand values that the cells agree on from their own terms over to μ.
 
 Chains start with μ small, or unrelated graphs would find a second mode with the two scales exchanged. A small
-μ grows only slowly, though, and once the cells' own slab has taken its shape no small step leads to sharing.
+μ grows only slowly, though. Meanwhile the narrow parts of the cells' own slab take the values, for good.
 """
 
 import jax.numpy as jnp

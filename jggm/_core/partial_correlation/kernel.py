@@ -26,8 +26,8 @@ from jggm._core.partial_correlation.scales import log_prior, own_moments, update
 from jggm._core.state import Data, State, current_root, predict, update_missing
 
 _FEW_ENTRIES, _STRETCH_EVERY = 50_000, 4
-# The shares of warm-up between which the slab takes on its shape
-_OPENING = (0.15, 0.3)
+# The shares of warm-up between which the slab's wide part widens
+_WIDENING = (0.15, 0.3)
 
 
 def _whole(state: State) -> Float[Array, "round cell 1 lane"]:
@@ -160,16 +160,15 @@ class PartialCorrelationKernel:
         return state, prob, state.precision[..., None] * root - fitted
 
     def _shape_at(self, progress: Progress) -> slab.Shape:
-        """Warm-up begins with no part wider than the rest, and with a plain normal for the cells' own terms.
+        """Warm-up begins with no part wider than the rest.
 
-        Otherwise the wide part of too small a slab could hold the edges, or the narrow parts of the cells'
-        own slab values that should be shared. No small step leads out of either.
+        The wide part of too small a slab could otherwise hold the edges, and no small step leads out of that.
         """
         if progress is None:
             return self.shape
-        closed, parted = _OPENING
-        opening = stored(jnp.clip((progress - closed) / (parted - closed), 0, 1))
-        return self.shape._replace(width=jnp.asarray(self.shape.width) ** opening, opening=opening)
+        start, end = _WIDENING
+        power = jnp.clip((progress - start) / (end - start), 0, 1)
+        return self.shape._replace(width=stored(jnp.asarray(self.shape.width) ** power))
 
     def _update_diagonal(self, key: PRNGKeyArray, state: State, likelihood: diagonal.Likelihood) -> State:
         if state.level is None or state.spread is None:

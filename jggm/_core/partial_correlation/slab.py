@@ -25,14 +25,12 @@ LEAN = "positive_share"
 class Shape(NamedTuple):
     """How far the narrow parts lie from zero, the wide part's deviation, and its share of the values.
 
-    The first two are in units of the slab's scale, the root mean square of the narrow parts. Warm-up
-    scales the separation of the cells' own slab by `opening`.
+    The first two are in units of the slab's scale, the root mean square of the narrow parts.
     """
 
     separation: ArrayLike
     width: ArrayLike
     wide_share: ArrayLike
-    opening: ArrayLike = 1.0
 
 
 class Slab(NamedTuple):
@@ -74,7 +72,7 @@ def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Sla
     difference between cells, which has no reason to avoid zero, or to lean. It never leans more than half as
     far as μ does, or it could pass for μ where all edges have one sign.
     """
-    separation, width, wide_share, opening = (jnp.asarray(x, dtype) for x in shape)
+    separation, width, wide_share = (jnp.asarray(x, dtype) for x in shape)
     lean = 2 * jnp.asarray(values.get(LEAN, 0.5), dtype) - 1
 
     def slab(scale: Array, apart: Array, lean: Array) -> Slab:
@@ -85,7 +83,7 @@ def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Sla
     own, shared = (jnp.asarray(values.get(name, 0), dtype) for name in ("slab", "shared_slab"))
     share = own_share(values).astype(dtype)
     own_lean = lean * share / 2 if "shared_slab" in values else lean
-    return slab(own, separation * opening * jnp.sqrt(share), own_lean), slab(shared, separation, lean)
+    return slab(own, separation * jnp.sqrt(share), own_lean), slab(shared, separation, lean)
 
 
 def own_share(values: dict[str, Array]) -> Float[Array, ""]:
