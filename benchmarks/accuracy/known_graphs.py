@@ -63,7 +63,7 @@ TITLES = {"netsim": "NetSim", "dream": "DREAM4", "bfi": "Big Five", "dass21": "D
 
 def _jggm(key: Key, quick: bool) -> Record:
     problem = DESIGNS[key.design](key.seed)
-    fit = fits.fit(problem.table, quick, **problem.options)
+    fit = fits.fit(problem.table, quick, **(problem.options if key.method == "jggm" else {}))
     record = scores.summary(fit.edge_prob, problem.truth != 0)
     if problem.sized:
         edges, names = fit.edges(threshold=0), problem.table.columns
@@ -104,6 +104,8 @@ JOBS = [
     for design in DESIGNS
     for job in each(function, method, [design], 3 if design == "dream" else 10, first=0, peer=peer)
 ]
+# The lassos get the scans as they stand.
+JOBS += each(_jggm, "plain", ["netsim"], 10, first=0)
 QUICK = ("dass21",)
 
 
@@ -111,7 +113,7 @@ def tables(runs: Runs) -> dict[str, Block]:
     rows = [
         (f"**{title}**: jggm" if method == "jggm" else METHODS[method], runs.of(method, design))
         for design, title in TITLES.items()
-        for method in ("jggm", "cv", "ebic")
+        for method in ("jggm", "plain", "cv", "ebic")
     ]
     columns: dict[str, Column] = {
         "Data sets": len,

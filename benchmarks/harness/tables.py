@@ -13,6 +13,7 @@ METHODS = {
     "paper": "Paper's model",
     "theorem": "Paper's model, narrowing spike",
     "undeclared": "Nothing declared",
+    "plain": "jggm, without `sequence`",
     "moved": "30% of edges move",
     "long": "Long run",
     "no_edges": "Edges destroyed",

@@ -157,10 +157,10 @@ def _variances(now: Runs, _: Runs) -> Iterator[Line]:
 def _signs(now: Runs, _: Runs) -> Iterator[Line]:
     for design in _designs(now):
         other = now.of(("even", "cv"), design)
-        lead = np.mean(now.of("jggm", design).leads(other, "ap") or np.nan)
-        yield Line(
-            f"{design}: lead over {'even signs' if other.of('even') else 'the lasso'}", lead, least=-0.005
-        )
+        for method in ("jggm", "plain"):
+            if leads := now.of(method, design).leads(other, "ap"):
+                title = f"{design}, {method}: lead over {'even signs' if other.of('even') else 'the lasso'}"
+                yield Line(title, float(np.mean(leads)), least=-0.005)
 
 
 _SWEEP = {"count": 2, "alone": True, "judged": False}
