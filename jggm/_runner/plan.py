@@ -25,26 +25,8 @@ _AUTO_WORK, _PATIENT_WORK, _PATIENT_SWEEPS = 8e8, 6e9, 3000
 _LEAST_LIMIT = 500  # Sweeps that a run may take, however large
 # While a run has taken less work than this, precise probabilities are worth the wait.
 _QUICK_WORK = 1e8
-_STAGES = (
-    100,
-    150,
-    200,
-    250,
-    300,
-    375,
-    500,
-    750,
-    1000,
-    1500,
-    2000,
-    3000,
-    4000,
-    6000,
-    8000,
-    12000,
-    16000,
-    24000,
-)
+_STAGES: tuple[int, ...] = (100, 150, 200, 250, 300, 375, 500, 750)
+_STAGES += (1000, 1500, 2000, 3000, 4000, 6000, 8000, 12000, 16000, 24000)
 _CHUNK_WORK = 8e7
 _CHECKPOINT_WORK = 2e9
 
@@ -101,10 +83,9 @@ class Plan:
         """The lengths at which a run of automatic length may stop."""
         each = work(self.cells, self.nodes)
         most = max(_AUTO_WORK / each, min(_PATIENT_WORK / each, _PATIENT_SWEEPS), _LEAST_LIMIT)
-        least = max(
-            250 * self.is_quick(250), min(8 * (self.thin or 1), 1000, max(x for x in _STAGES if x <= most))
-        )
-        return [length for length in _STAGES if least <= length <= most]
+        lengths = [length for length in _STAGES if length <= most]
+        least = max(250 if self.is_quick(250) else 0, min(8 * (self.thin or 1), 1000, lengths[-1]))
+        return [length for length in lengths if length >= least]
 
     @property
     def auto_draws(self) -> int:

@@ -147,9 +147,8 @@ class Run:
     def _suffices(self) -> bool:
         """A settled run goes on only while that is quick, and buys precision."""
         verdict = self._judge()
-        rough = verdict.answer.error > convergence.PRECISE_MCSE or (
-            verdict.slow and self.sweeps < _FAIR_CHANCE
-        )
+        mixing = verdict.slow and self.sweeps < _FAIR_CHANCE
+        rough = mixing or verdict.answer.error > convergence.PRECISE_MCSE
         return not verdict.symptoms and not (rough and self.plan.is_quick(self.sweeps))
 
     def _traces(self) -> dict[str, np.ndarray]:
