@@ -154,10 +154,10 @@ class Neighborhood:
         return NeighborhoodKernel(
             schedule,
             data,
-            slab**-2,
+            (slab**-2).astype(dtype),
             jnp.asarray(self.spike_ratio, dtype),
             nu,
-            nu * lam + rounding,
+            (nu * lam + rounding).astype(dtype),
             self.rule,
             sampler,
         )
