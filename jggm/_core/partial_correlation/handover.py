@@ -19,7 +19,7 @@ _COMMON = 0.25
 
 def is_due(progress: Array | float) -> Bool[Array, ""]:
     """Once the graphs have formed, and while the scales still climb."""
-    return (jnp.asarray(progress) > 0.1) & (progress < 0.3)
+    return (jnp.asarray(progress) > 0.1) & (progress < 0.6)
 
 
 def hand_over(scales: Hypers, state: State) -> State:
