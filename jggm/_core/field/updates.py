@@ -137,9 +137,9 @@ def _flip_periods(random: FieldRandom, spin: Array, evidence: Array, coupling: C
     chosen = coupling.cluster[:, None] == coupling.cluster[random.region]
     loose = (jnp.abs(evidence) < reach) & chosen[:, None]
     moving = jnp.where(loose, spin, 0)
-    keep = add_up(moving * (evidence + pull(spin - moving, coupling)))
+    keep = add_up(stored(moving * (evidence + pull(spin - moving, coupling))))
     link = coupling.time[:, None] * add_up(moving[:, 1:] * moving[:, :-1])
-    return jnp.where(loose, spin * _draw_chain(random.flip, keep, link), spin)
+    return jnp.where(loose, spin * stored(_draw_chain(random.flip, keep, link)), spin)
 
 
 def update_field(

@@ -76,16 +76,22 @@ def play(
     entry = np.argsort(meeting, axis=None).astype(np.int32).reshape(width, padded)
 
     group = _GROUP if for_cpu() and width > _GROUP and cells * padded * width > _FEW_PRODUCTS else width
+    # JAX 0.10 does not vectorise a loop that takes slices of a product.
+    step = 1 if for_cpu() else group
 
     def one_round(changes: Array, inputs: tuple) -> tuple[Array, Any]:
         t, now, table, seat, pair, prepared = inputs
 
-        def correct(k: Array | int, now: Array) -> Array:
-            start = [width - t + k * group, np.int32(0), np.int32(0)]
+        def effect(first: Array | int) -> Array:
+            start = [width - t + first, np.int32(0), np.int32(0)]
             start[axis] = (width - t) * blocks
-            overlap = lax.dynamic_slice(overlaps, start, (group, *now.shape), allow_negative_indices=False)
-            earlier = lax.dynamic_slice_in_dim(changes, k * group, group, allow_negative_indices=False)
-            return now - add_up(earlier * overlap)
+            overlap = lax.dynamic_slice(overlaps, start, (step, *now.shape), allow_negative_indices=False)
+            return add_up(
+                overlap * lax.dynamic_slice_in_dim(changes, first, step, allow_negative_indices=False)
+            )
+
+        def correct(k: Array | int, now: Array) -> Array:
+            return now - sum(effect(k * group + i) for i in range(0, group, step))
 
         # Rounds yet to come have changed nothing, and are skipped where that saves time.
         groups = lax.div(t + (group - 1), np.int32(group))

@@ -14,6 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jggm._common.compat import enable_x64
 from jggm._common.pair_order import pack
 from jggm._core.gibbs import Posterior
+from jggm._core.pairs.shaping import stored
 from jggm._core.state import State
 from jggm._runner import snapshots
 from jggm._runner.devices.mesh import cores, is_one_cpu
@@ -53,7 +54,13 @@ def _each(function: Callable[..., Any], numbers: Any, *batches: Any) -> Any:
     """`jax.vmap` over chains. A lone chain does without, and so compiles sooner and runs faster."""
     if len(numbers) > 1:
         return jax.vmap(function)(numbers, *batches)
-    return jax.tree.map(lambda x: x[None], function(*jax.tree.map(lambda x: x[0], (numbers, *batches))))
+    alone = jax.tree.map(lambda x: _reshaped(x, x.shape[1:]), (numbers, *batches))
+    return jax.tree.map(lambda x: _reshaped(x, (1, *x.shape)), function(*alone))
+
+
+def _reshaped(x: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+    """By way of a flat array. XLA would else give the axes of length one another order, and copy twice."""
+    return stored(x.reshape(-1)).reshape(shape)
 
 
 def _start(posterior: Posterior, seed: Any, numbers: Any) -> Chain:
