@@ -21,16 +21,16 @@ _SLABS = (1e-6, 1.0)
 
 def single_suffices(dataset: Dataset, scale: Float[np.ndarray, "cell node"]) -> bool:
     """`scale` is the pilot estimate of each variable's deviation given the others."""
-    cells, _, nodes = dataset.root.shape
     squares = ((dataset.root / scale[:, None]) ** 2).sum(1)[dataset.active]
     in_range = (np.abs(np.log(np.append(scale, dataset.sd))) <= np.log(_MOST_DEVIATION)).all()
-    return bool(
-        cells * pair_count(nodes) >= _FEWEST_ENTRIES and in_range and (squares <= _MOST_SQUARES).all()
-    )
+    return bool(in_range and (squares <= _MOST_SQUARES).all())
 
 
 def allows_single(dataset: Dataset, model: PartialCorrelation | Neighborhood, sampler: str) -> bool:
-    """Whether the model's settings keep its sums as small as the pilot estimate takes them to be."""
+    """Whether it pays, and the model's settings keep its sums as small as the pilot takes them to be."""
+    cells, _, nodes = dataset.root.shape
+    if cells * pair_count(nodes) < _FEWEST_ENTRIES:
+        return False
     if isinstance(model, PartialCorrelation):
         return True
     slab = model.slab * dataset.sd[dataset.active]
