@@ -87,7 +87,8 @@ def sweep(
     """Update every edge, coefficient and hyperparameter once, given `stats`.
 
     Args:
-        stats: They may differ from sweep to sweep, on one grid and with the same variables.
+        stats: They may differ from sweep to sweep, on one grid and with the same variables. The default
+            priors follow `stats.df`, and are the same only while that is.
         model, prior: Those given to `init`.
         sampler: "pair", or for `Neighborhood` the paper's much slower "cholesky".
         progress: The share of warm-up that is done, such as `step / warmup`. Below 1 the sweep tunes its

@@ -191,4 +191,4 @@ def _shortfall(r_hat: float, ess: float, answer: Answer) -> float:
     mixed = np.fmax((r_hat**2 - 1) / (MAX_RHAT**2 - 1), MIN_ESS / ess)
     lost = (1 / max(answer.repeat, 0.01) - 1) / (1 / MIN_REPEAT - 1)
     steady = np.max([(r_hat**2 - 1) / (STEADY_RHAT**2 - 1), lost**2, (answer.error / STEADY_MCSE) ** 2])
-    return float(np.fmax(1, mixed if answer.drifts else np.fmin(mixed, steady)))
+    return float(np.fmax(1, np.fmin(mixed, steady)))

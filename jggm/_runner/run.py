@@ -23,6 +23,8 @@ from jggm._runner.store.paused import Paused
 
 # The sweeps that a quick run gives its hyperparameters to mix, though the edges have settled
 _FAIR_CHANCE = 1000
+# A run that seems to need this many times its limit gives up at once: the warning would be the same there.
+_HOPELESS = 4
 
 
 class Run:
@@ -79,11 +81,14 @@ class Run:
                 length, *ahead = ahead
                 self.history = self.history.thinned(thin=plan.auto_thin(length) if draws is None else thin)
                 self._run_to(self.plan.warmup + length, threads, bar)
-                if not ahead or self._suffices():
+                if not ahead or self._suffices(verdict := self._judge()):
                     break
-                if self._may_restart and convergence.began_early(self._traces()["edge_count"]):
+                arriving = convergence.began_early(self._traces()["edge_count"])
+                if arriving and self._may_restart:
                     self._warm_up_again()
                     bar.begin(self.plan.warmup, ahead := lengths)
+                elif not arriving and verdict.shortfall * self.sweeps > _HOPELESS * ahead[-1]:
+                    break
             bar.finish()
 
     def _ahead(self, lengths: list[int]) -> list[int]:
@@ -144,9 +149,8 @@ class Run:
         if self.checkpoint is not None:
             self.checkpoint.write(self.pause())
 
-    def _suffices(self) -> bool:
+    def _suffices(self, verdict: convergence.Verdict) -> bool:
         """A settled run goes on only while that is quick, and buys precision."""
-        verdict = self._judge()
         mixing = verdict.slow and self.sweeps < _FAIR_CHANCE
         rough = mixing or verdict.answer.error > convergence.PRECISE_MCSE
         return not verdict.symptoms and not (rough and self.plan.is_quick(self.sweeps))

@@ -165,6 +165,20 @@ def test_a_run_stops_at_the_first_length_at_which_it_would_not_warn(chains, seed
     assert all(convergence_problem(small_fit(**run, draws=length)) for length in shorter)
 
 
+@pytest.mark.parametrize(
+    ("shortfall", "arriving", "sweeps"), [(100, False, 20), (3, False, 80), (100, True, 80)]
+)
+def test_a_hopeless_run_gives_up_before_its_limit(shortfall, arriving, sweeps, monkeypatch):
+    monkeypatch.setattr(Plan, "stages", lambda self: [20, 40, 80])
+    monkeypatch.setattr(convergence, "MIN_ESS", np.inf)
+    monkeypatch.setattr(convergence.Answer, "steady", lambda self: False)
+    monkeypatch.setattr(convergence, "_shortfall", lambda *_: shortfall)
+    monkeypatch.setattr(convergence, "began_early", lambda count: arriving)
+    with pytest.warns(jggm.ConvergenceWarning):
+        fit = jggm.fit(small_table(), **small_options(warmup=50))
+    assert samples(fit).sweeps == sweeps
+
+
 def test_a_quick_run_goes_on_for_precise_probabilities(monkeypatch):
     monkeypatch.setattr(Plan, "stages", lambda self: [100, 200, 400, 800, 1600, 3200])
     precise = small_fit(warmup=100)
