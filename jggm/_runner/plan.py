@@ -13,7 +13,7 @@ _MOST_SNAPSHOTS, _MOST_LARGE_SNAPSHOTS = 1024, 512
 _LARGE_ENTRIES = 2**17
 # From this many pairs × cells, sums over sweeps take most of the memory, and sweeps are too few to need more
 # precision than the data's.
-_HUGE_ENTRIES = 2**23
+_HUGE_ENTRIES = 2**20
 # The most draws, and entries of snapshots, that one chunk hands back
 CHUNK_DRAWS = 32
 _CHUNK_ENTRIES = 2**24

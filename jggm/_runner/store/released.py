@@ -72,7 +72,8 @@ def _chains(stored: Archive, problem: Problem) -> Chain:
         name = "chain" + jax.tree_util.keystr(path)
         if name == "chain.residual" and stored.header["version"] == 1:
             return np.zeros((problem.plan.chains, *like.shape), like.dtype)
-        return stored.arrays[name].astype(like.dtype, copy=False)
+        is_sum = name in ("chain.prob", "chain.corr", "chain.corr_squared")  # These keep their precision.
+        return stored.arrays[name].astype(stored.arrays[name].dtype if is_sum else like.dtype, copy=False)
 
     return jax.tree.map_with_path(
         read, jax.eval_shape(start_chain, problem.posterior, np.int64(0), np.int32(0))
