@@ -23,8 +23,8 @@ from jggm._runner.store.paused import Paused
 
 # The sweeps that a quick run gives its hyperparameters to mix, though the edges have settled
 _FAIR_CHANCE = 1000
-# A run that seems to need this many times its limit gives up at once: the warning would be the same there.
-_HOPELESS = 4
+# A run gives up once it has had this share of its limit, and seems to need this many times the whole.
+_FAIR_SHARE, _HOPELESS = 0.2, 4
 
 
 class Run:
@@ -87,7 +87,7 @@ class Run:
                 if arriving and self._may_restart:
                     self._warm_up_again()
                     bar.begin(self.plan.warmup, ahead := lengths)
-                elif not arriving and verdict.shortfall * self.sweeps > _HOPELESS * ahead[-1]:
+                elif not arriving and self._is_hopeless(verdict):
                     break
             bar.finish()
 
@@ -154,6 +154,10 @@ class Run:
         mixing = verdict.slow and self.sweeps < _FAIR_CHANCE
         rough = mixing or verdict.answer.error > convergence.PRECISE_MCSE
         return not verdict.symptoms and not (rough and self.plan.is_quick(self.sweeps))
+
+    def _is_hopeless(self, verdict: convergence.Verdict) -> bool:
+        share = self.sweeps / self.plan.stages()[-1]
+        return share >= _FAIR_SHARE and share * verdict.shortfall > _HOPELESS
 
     def _traces(self) -> dict[str, np.ndarray]:
         scalars = self.history.draws(*collect.scalar_names(self.posterior), "edge_count")

@@ -169,7 +169,7 @@ def test_a_run_stops_at_the_first_length_at_which_it_would_not_warn(chains, seed
     ("shortfall", "arriving", "sweeps"), [(100, False, 20), (3, False, 80), (100, True, 80)]
 )
 def test_a_hopeless_run_gives_up_before_its_limit(shortfall, arriving, sweeps, monkeypatch):
-    monkeypatch.setattr(Plan, "stages", lambda self: [20, 40, 80])
+    monkeypatch.setattr(Plan, "stages", lambda self: [10, 20, 40, 80])
     monkeypatch.setattr(convergence, "MIN_ESS", np.inf)
     monkeypatch.setattr(convergence.Answer, "steady", lambda self: False)
     monkeypatch.setattr(convergence, "_shortfall", lambda *_: shortfall)
