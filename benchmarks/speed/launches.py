@@ -70,9 +70,8 @@ def launches(program: str) -> int:
                 trips = int(re.findall(r'"known_trip_count":\{"n":"(\d+)"', rest)[0])
                 yield trips * sum(costs(re.findall(r"body=(%[\w.-]+)", rest)[0]))
             elif kind == "conditional":
-                branches = re.findall(
-                    r"(?:computations=\{|_computation=|, )(%[\w.-]+)", rest.split(")", 1)[1]
-                )
+                listed = re.findall(r"branch_computations=\{.*?\}|_computation=\S+", rest)
+                branches = re.findall(r"%[\w.-]+", " ".join(listed))
                 yield 1 + min(sum(costs(branch)) for branch in branches)
             elif kind == "call":
                 yield sum(costs(re.findall(r"to_apply=(%[\w.-]+)", rest)[0]))
