@@ -32,7 +32,7 @@ PROGRAM = """
   %c = f32[4]{0} copy(%x)
   %w = (s64[], f32[4]{0}) while(%p), condition=%idle, body=%round, backend_config={"known_trip_count":{"n":"20"}}
   %a = f32[4]{0} conditional(%b, %c, %c), true_computation=%fused, false_computation=%idle
-  ROOT %k = f32[4]{0} conditional(%i, %c, %c), branch_computations={%round, %fused}
+  ROOT %k = f32[4]{0} conditional(%i, %c, %c), branch_computations={%round, %fused}, control-predecessors={%c, %a}
 }
 
 ENTRY %main (p: f32[4]) -> f32[4] {

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jggm._core.pairs import splitmix
-from jggm._core.pairs.shaping import add_up, stored, unrolled
+from jggm._core.pairs.shaping import add_up, stored, unrolled, with_row
 
 # The steps that a GPU takes at once. More would take long to compile.
 _STEPS, _REGIONS = 16, 4
@@ -117,7 +117,7 @@ def _draw_regions(threshold: Array, spin: Array, evidence: Array, coupling: Coup
     def course(region: Array | int, spin: Array) -> Array:
         others = add_up(coupling.space[region][:, None, None] * spin)
         drawn = _draw_chain(threshold[region], evidence[region] + others, link[region])
-        return lax.dynamic_update_index_in_dim(spin, drawn * member[region], region, 0)
+        return with_row(spin, drawn * member[region], region)
 
     at_once = max(1, min(_REGIONS, _STEPS // spin.shape[1]))
     return lax.fori_loop(0, len(spin), course, spin, unroll=unrolled(at_once))

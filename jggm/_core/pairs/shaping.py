@@ -57,6 +57,13 @@ def add_up(values: Shaped[Array, "term *rest"]) -> Shaped[Array, "*rest"]:
     return sum(values[1:], values[0]) if len(values) <= _SPELLED_OUT else values.sum(0).astype(values.dtype)
 
 
+def with_row(rows: Shaped[Array, "row *rest"], new: Shaped[Array, "*rest"], index: Array | int) -> Array:
+    """Replace one of a few rows. Over a batch of chains an update is a scatter, of three kernels on a GPU."""
+    if for_cpu():
+        return lax.dynamic_update_index_in_dim(rows, new, index, 0, allow_negative_indices=False)
+    return jnp.where(lax.broadcasted_iota(jnp.int32, rows.shape, 0) == index, new, rows)
+
+
 def totals(arrays: list[Array]) -> Float[Array, " array"]:
     """The sum of each of several arrays of one shape, as precise as JAX's settings allow, in one pass."""
     dtype = jnp.result_type(float)

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, pick
-from jggm._core.pairs.shaping import add_up, for_cpu, stored
+from jggm._core.pairs.shaping import add_up, for_cpu, stored, unrolled, with_row
 
 # GPUs otherwise round the operands of a float32 product to about three digits.
 EXACT = lax.Precision.HIGHEST
@@ -98,7 +98,7 @@ def play(
         now = correct(0, now) if group == width else lax.fori_loop(np.int32(0), groups, correct, now)
         change, collected = visit(stored(pick(turn(stored(now)), table)), pair, prepared)
         change = turn(pick(stored(jnp.pad(change.reshape(cells, -1), ((0, 0), (0, 1)))), seat))
-        return lax.dynamic_update_index_in_dim(changes, change, t, 0, allow_negative_indices=False), collected
+        return with_row(changes, change, t), collected
 
     def pairing(residual: Array, inputs: tuple) -> tuple[Array, Any]:
         key, ends, table, seat, pairs = inputs
@@ -106,7 +106,7 @@ def play(
         products = turn(pick(products, entry).swapaxes(0, 1))
         inputs = (np.arange(width, dtype=np.int32), products, table, seat, pairs, prepare(key, ends))
         none = jnp.zeros((width + -width % group, *products.shape[1:]), products.dtype)
-        change, collected = lax.scan(one_round, none, inputs)
+        change, collected = lax.scan(one_round, none, inputs, unroll=unrolled(2))
         change = pick(turn(change).swapaxes(0, 1).reshape(cells, -1), meeting)
         return jnp.roll(residual - jnp.matmul(change, data, precision=EXACT), 1, axis=1), collected
 
