@@ -123,7 +123,7 @@ def test_a_run_stopped_in_warm_up_resumes(ctrl_c, path):
 
 def test_an_automatic_run_resumes_after_it_has_thinned_its_draws(ctrl_c, path, monkeypatch):
     monkeypatch.setattr(Plan, "stages", lambda self: [1000, 1500, 2000])
-    monkeypatch.setattr("jggm._runner.run.Run._suffices", lambda self: False)
+    monkeypatch.setattr("jggm._runner.run.Run._suffices", lambda self, verdict: False)
     run = {"chains": 1, "warmup": 20}
     ctrl_c(1200)
     assert samples(small_fit(**run, checkpoint=path)).interrupted
