@@ -55,9 +55,11 @@ def samples(
 ) -> Samples:
     sweeps, draws = history.done - plan.warmup, history.draws()
     corr, spread = (
-        reduce(iadd, _means(name, posterior, plan, history, slots)) / plan.chains
+        reduce(iadd, _means(name, posterior, plan, history, slots), np.zeros((plan.cells, plan.pairs)))
         for name in ("corr", "corr_squared")
     )
+    corr /= plan.chains
+    spread /= plan.chains
     spread -= corr**2
     hypers = all_hypers(posterior)
     return Samples(

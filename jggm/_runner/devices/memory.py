@@ -49,7 +49,7 @@ def estimate(
     room = at_once * working if on_cpu else 0
     # The result keeps the chains on the host.
     fetched = 0 if is_one_cpu(mesh) else plan.chains * held
-    host = kept + max(0, kept + fetched + (plan.chains + 5) * sums * entries - room)
+    host = kept + max(0, kept + fetched + ((plan.chains + 2) * sums + 3 * 8) * entries - room)
     # The bounds are copied as they are laid out.
     return host + 4 * latent + _GIB / 2, device
 
