@@ -63,7 +63,7 @@ def tables(runs: Runs) -> dict[str, Block]:
     single: dict[str, Column] = {
         "Average precision": lambda runs: runs.error("ap", ".3f"),
         **errors,
-        "Seconds on one core": lambda runs: f"{np.median(runs.values('seconds')):.0f}",
+        "Seconds on one core": lambda runs: f"{np.median(runs.values('seconds')):.1f}",
     }
     kinds = {"four_point": "Four points", "binary": "Binary"}
     rows = [
