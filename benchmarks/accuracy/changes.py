@@ -69,7 +69,7 @@ def _fitted(key: Key, quick: bool) -> Record:
     return record | ({"switches": score_switches(fit, sim)} if "period" in sim.precision.dims else {})
 
 
-JOBS = [*each(_fitted, "jggm", DESIGNS, 3), *each(_fitted, "paper", DESIGNS, 3)]
+JOBS = [*each(_fitted, "jggm", DESIGNS, 10), *each(_fitted, "paper", DESIGNS, 10)]
 QUICK = ("time_course",)
 
 

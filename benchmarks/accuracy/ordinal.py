@@ -40,8 +40,8 @@ def _one_group(key: Key, quick: bool) -> Record:
 
 JOBS = [
     *(job for method in TRANSFORMS for job in each(_two_groups, method, GROUPS, 3)),
-    *(job for method in TRANSFORMS for job in each(_one_group, method, ["peer"], 3)),
-    *each(_one_group, "bdgraph", ["peer"], 3, peer="R:BDgraph"),
+    *(job for method in TRANSFORMS for job in each(_one_group, method, ["peer"], 10)),
+    *each(_one_group, "bdgraph", ["peer"], 10, peer="R:BDgraph"),
 ]
 QUICK = ("four_point", "peer")
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.accuracy.simulated import fitted
+from benchmarks.accuracy.simulated import SEEDS, fitted
 from benchmarks.data.designs import DESIGNS, MORE_DESIGNS, PAPER_DESIGNS, TITLES, groups
 from benchmarks.harness import scores
 from benchmarks.harness.jobs import Key, Record, each
@@ -23,9 +23,9 @@ def _path(key: Key, quick: bool) -> Record:
 
 
 JOBS = [
-    *each(fitted, "jggm", SETTINGS, 3),
-    *each(fitted, "paper", SETTINGS, 3),
-    *(job for method in PEERS for job in each(_path, method, SETTINGS, 3, peer="gglasso")),
+    *each(fitted, "jggm", SETTINGS, SEEDS),
+    *each(fitted, "paper", SETTINGS, SEEDS),
+    *(job for method in PEERS for job in each(_path, method, SETTINGS, SEEDS, peer="gglasso")),
 ]
 QUICK = ("parallel",)
 

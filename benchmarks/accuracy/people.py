@@ -46,15 +46,14 @@ def _split(key: Key, quick: bool) -> Record:
 
 
 JOBS = [
-    *each(_simulated, "jggm", MAIN, 5),
-    *each(_simulated, "undeclared", MAIN),
-    *each(_simulated, "jggm", [name for name in PEOPLE if name not in MAIN and PEOPLE[name].p < 100], 2),
-    *each(_simulated, "jggm", ["people_100", "donors_100"]),
+    *each(_simulated, "jggm", MAIN, 10),
+    *each(_simulated, "undeclared", MAIN, 5),
+    *each(_simulated, "jggm", [name for name in PEOPLE if name not in MAIN], 5),
     *each(_split, "jggm", ["mood"], 20),
     *each(_split, "undeclared", ["mood"], 5),
     *each(_split, "planted", ["mood"], 5),
-    *each(_split, "jggm", ["netsim"], 8),
-    *each(_split, "planted", ["netsim"], 2),
+    *each(_split, "jggm", ["netsim"], 20),
+    *each(_split, "planted", ["netsim"], 5),
 ]
 QUICK = ("donors", "mood")
 

@@ -20,9 +20,9 @@ def _simulated(key: Key, quick: bool) -> Record:
 
 
 JOBS = [
-    *each(_simulated, "jggm", DEPARTURES, 3),
-    *each(_simulated, "moved", DEPARTURES, 2),
-    *each(_simulated, "undeclared", DEPARTURES),
+    *each(_simulated, "jggm", DEPARTURES, 8),
+    *each(_simulated, "moved", DEPARTURES, 8),
+    *each(_simulated, "undeclared", DEPARTURES, 3),
 ]
 QUICK = ("heavy",)
 

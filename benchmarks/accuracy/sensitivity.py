@@ -31,7 +31,7 @@ def _curve(key: Key, quick: bool) -> Record:
     return scores.curve_summary(true, sim.edges) | {"expected_edges": scores.pairs(prob).sum()}
 
 
-JOBS = each(_curve, "paper", SETTINGS, 2)
+JOBS = each(_curve, "paper", SETTINGS, 5)
 QUICK = ("eta1_-1",)
 
 

@@ -1,13 +1,22 @@
 """Ranking and error rates on simulated networks."""
 
 import jggm
-from benchmarks.data.designs import DESIGNS, MISSING_DESIGNS, PAPER_DESIGNS, TITLES, groups, like_truth
+from benchmarks.data.designs import (
+    DESIGNS,
+    MISSING_DESIGNS,
+    OTHER_DESIGNS,
+    PAPER_DESIGNS,
+    TITLES,
+    groups,
+    like_truth,
+)
 from benchmarks.harness import fits, scores
 from benchmarks.harness.jobs import Key, Record, each
 from benchmarks.harness.tables import Block, Column, Runs, by_design, by_method, mean_and_error, table
 from benchmarks.peers import lasso
 
 LASSOS = ("group", "fused")
+SEEDS = 10
 
 
 def fitted(key: Key, quick: bool) -> Record:
@@ -32,13 +41,9 @@ def _tuned(key: Key, quick: bool) -> Record:
 
 
 JOBS = [
-    *each(fitted, "jggm", PAPER_DESIGNS, 5),
-    *each(fitted, "jggm", ["hub", "chain", "strong", *MISSING_DESIGNS], 5),
-    *each(fitted, "jggm", ["small_n", "noise"], 3),
-    # Its errors come from the odd data set.
-    *each(fitted, "jggm", ["brain"], 10),
-    *each(fitted, "paper", PAPER_DESIGNS, 3),
-    *(job for method in LASSOS for job in each(_tuned, method, PAPER_DESIGNS, 5, peer="gglasso")),
+    *each(fitted, "jggm", PAPER_DESIGNS | OTHER_DESIGNS | MISSING_DESIGNS, SEEDS),
+    *each(fitted, "paper", PAPER_DESIGNS, SEEDS),
+    *(job for method in LASSOS for job in each(_tuned, method, PAPER_DESIGNS, SEEDS, peer="gglasso")),
 ]
 QUICK = ("parallel", "noise")
 

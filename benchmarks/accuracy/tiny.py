@@ -33,7 +33,7 @@ def _tiny(key: Key, quick: bool) -> Record:
     }
 
 
-JOBS = each(_tiny, "jggm", SPREADS, 2)
+JOBS = each(_tiny, "jggm", SPREADS, 5)
 QUICK = ("alike",)
 
 
