@@ -23,7 +23,7 @@ class Problem(NamedTuple):
         return simulate.single_graph(p=self.p, n=self.n, density=self.density, seed=FIRST_SEED)
 
 
-PROBLEMS = {"p100": Problem(100, 150, 0.05, 15), "p500": Problem(500, 300, 0.01, 50)}
+PROBLEMS = {"p100": Problem(100, 150, 0.05, 60), "p500": Problem(500, 300, 0.01, 150)}
 TINY = Problem(10, 150, 0.2, 0.3)
 NAMES = {
     "jggm": "jggm",
