@@ -78,7 +78,7 @@ class Runs(list[Record]):
 
     def unsettled(self) -> str:
         """Such as `1 of 5`, by method if several were fitted, or nothing if all settled."""
-        judged = Runs(run for run in self if run.get("settled") is not None)
+        judged = Runs(run for run in self if "settled" in run)
         methods = dict.fromkeys(judged.values("method"))
         return "; ".join(
             f"{found.count(False)} of {len(found)}" + f" ({METHODS.get(method, method)})" * (len(methods) > 1)
@@ -98,12 +98,10 @@ class Block(NamedTuple):
             return "Not measured yet."
         commits = list(dict.fromkeys(self.runs.values("commit")))
         source = f"commit{'s' * (len(commits) > 1)} {', '.join(commits)}" if commits else "no commit"
-        settled = [run["settled"] for run in self.runs if "settled" in run]
+        settled = self.runs.values("settled")
         note = f"Measured at {source}."
         if False in settled:
             note += f" Runs that did not settle: {settled.count(False)} of {len(settled)}."
-        if None in settled:
-            note += f" Convergence was not recorded for {settled.count(None)} of {len(settled)} runs."
         return f"{self.text}\n\n<sub>{note}</sub>"
 
 

@@ -96,7 +96,7 @@ def test_stored_runs_name_their_commit_and_say_whether_they_settled(name):
     for run in store.load(name):
         job = kinds[run["method"], run["design"]]
         assert run["commit"]
-        assert ("settled" in run) == (job.judged and not job.peer)
+        assert isinstance(run.get("settled"), bool) == (job.judged and not job.peer)
 
 
 @pytest.mark.parametrize(
