@@ -14,6 +14,7 @@ from benchmarks.accuracy import (
     answers,
     changes,
     consistency,
+    few_changes,
     known_graphs,
     ordinal,
     paper,
@@ -35,7 +36,8 @@ BENCHMARKS: dict[str, ModuleType] = {
     module.__name__.rpartition(".")[2]: module
     for module in (
         *(times, startup, small),
-        *(simulated, known_graphs, real_data, people, rows, settling, changes, answers, ordinal, tiny),
+        *(few_changes, simulated, known_graphs, real_data, people, rows, settling, changes, answers),
+        *(ordinal, tiny),
         *(large, sweeps, race, reading),
         *(paper, prediction, sensitivity, consistency, launches),
     )

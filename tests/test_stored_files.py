@@ -1,4 +1,4 @@
-"""Files of format 2 open whole. The fixtures come from `stored_fit(draws=20)`. Never write them anew."""
+"""Released files open whole. Those of format 2 come from `stored_fit(draws=20)`. Never write them anew."""
 
 import shutil
 from pathlib import Path
@@ -9,6 +9,7 @@ import pytest
 
 import jggm
 from tests.core.problems import quiet_fit, samples, snapshots
+from tests.stored import released_fit
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -55,3 +56,38 @@ def test_a_checkpoint_of_format_2_goes_on(tmp_path):
     longer = samples(stored_fit(draws=30, checkpoint=path))
     assert longer.sweeps == 30
     np.testing.assert_array_equal(longer.noise_sd[:, :20], saved.noise_sd)
+
+
+def test_a_fit_of_format_3_works_out_what_its_own_rows_show():
+    fit, sides = jggm.load(FIXTURES / "fit-v3-paired.nc"), ({"region": "A"}, {"region": "B"})
+    (change,) = fit.changes(*sides).itertuples()
+    assert (change.node, change.neighbor) == ("a", "b")
+    assert abs(change.observed - 0.8 / np.hypot(1, 0.8)) < 3 * change.observed_se < 0.3
+    assert "through a common term" in fit.methods()
+
+
+def test_a_latent_fit_of_format_3_says_what_it_lacks():
+    fit, sides = jggm.load(FIXTURES / "fit-v3-latent.nc"), ({"region": "A"}, {"region": "B"})
+    assert fit.changes(*sides)["observed"].isna().tolist() == [True]
+    assert "saved by an earlier release" in fit.changes(*sides, kind="negligible", min_change=1).attrs["note"]
+
+
+def test_a_checkpoint_of_format_3_opens_whole(tmp_path):
+    path = shutil.copy(FIXTURES / "checkpoint-v3-paired.npz", tmp_path)
+    saved, opened = (
+        jggm.load(FIXTURES / "fit-v3-paired.nc"),
+        released_fit("paired", draws=20, checkpoint=path),
+    )
+    np.testing.assert_array_equal(snapshots(samples(opened)), snapshots(samples(saved)))
+    assert "its default priors have since changed" in opened.notes[-1]
+
+
+@pytest.mark.slow
+def test_a_run_of_format_3_goes_on_as_it_began(tmp_path):
+    path, saved = (
+        shutil.copy(FIXTURES / "checkpoint-v3-paired.npz", tmp_path),
+        jggm.load(FIXTURES / "fit-v3-paired.nc"),
+    )
+    resumed, extended = samples(released_fit("paired", draws=30, checkpoint=path)), samples(saved.extend(10))
+    np.testing.assert_array_equal(resumed.noise_sd[:, :20], samples(saved).noise_sd)
+    np.testing.assert_array_equal(resumed.noise_sd, extended.noise_sd)

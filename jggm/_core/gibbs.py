@@ -14,6 +14,7 @@ from jggm._core.hyper import Progress, constrain, init_walker, overrelax, update
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs import splitmix
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
+from jggm._core.partial_correlation.varying import VaryingKernel
 from jggm._core.state import State
 
 # The share of warm-up in which η stays at its sparse start. The first sweeps take every correlation for an
@@ -24,7 +25,7 @@ _SPARSE = 0.25
 class Posterior(NamedTuple):
     """A model and a prior, bound to data."""
 
-    model: NeighborhoodKernel | PartialCorrelationKernel
+    model: NeighborhoodKernel | PartialCorrelationKernel | VaryingKernel
     prior: GraphPrior
 
 

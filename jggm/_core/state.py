@@ -22,12 +22,14 @@ class State(NamedTuple):
             the slab that the cell's own term came from.
         coef: β of `Neighborhood`, or b = −θ_ij of `PartialCorrelation`.
         shared: μ and any ν, the terms of an edge's value that cells share. An unused one is stale.
+            Where pairs have patterns, as in `patterns.Drawn`.
         precision: 1/σ², or θ_ii.
         root: The data with the current imputations, if any are missing or latent.
         field, slab, rescale: η; the slab's scales and lean; the proposal that stretches the values.
         chance: u, the chance association that cells with the same subjects have in common.
         level, spread: What the cells' θ_ii lie about, and how widely, on its unconstrained scale.
         latent: The latent values in standard units, of which `root` is the compressed form.
+        pattern, sticks: The way in which each pair varies over the grid, and the shares of the ways.
     """
 
     edge: Int8[Array, "round cell edge_side lane"]
@@ -42,6 +44,8 @@ class State(NamedTuple):
     level: Float[Array, " padded"] | None = None
     spread: Float[Array, " 1"] | None = None
     latent: Float[Array, "cell padded sample"] | None = None
+    pattern: Int8[Array, "round lane"] | None = None
+    sticks: Float[Array, " pattern-1"] | None = None
 
 
 class Data(NamedTuple):

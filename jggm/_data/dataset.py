@@ -72,10 +72,13 @@ class Dataset:
         power: The power to raise each cell's likelihood to, so that dependent rows count once. None is 1.
         chance, chance_power: For a model that can use them in place of `power`. A pair's chance association,
             which all cells share, has the variance chance_i × chance_j, and this power does the rest.
+        repeats: The covariance of two cells' estimates of one pair, over the product of the errors that
+            independent rows would give. With such rows it is the identity.
         loadings: Of the hidden causes that were taken out, in the data's units. NaN pads.
         rows: None for covariance matrices.
         bounds, bounds_basis: Of latent variables, the interval of each value's standard normal residual,
             and the design of those rows. Zeros pad. `root` is then square, and only a start.
+        seen: Of latent variables, the share of the variance that the observed values show.
         ties: The chance that two values of a variable are equal, on average over a cell's variables.
         digest: Identifies the input before any treatment.
         memory: The rows without their `Treatment`. None for covariance matrices, and for a negative control.
@@ -103,6 +106,8 @@ class Dataset:
     ties: Float[np.ndarray, " cell"] | None = None
     digest: str = ""
     memory: "Memory | None" = None
+    repeats: Float[np.ndarray, "cell cell"] | None = None
+    seen: Float[np.ndarray, "cell node"] | None = None
 
     def with_check(self, check: Check) -> "Dataset":
         return replace(self, checks=(*self.checks, check), notes=(*self.notes, *filter(None, [check.note])))

@@ -17,22 +17,27 @@ class Edition(NamedTuple):
         robust: Whether rows are weighed by default.
         measures_evidence: Between independent units, rather than from an assumed form of dependence.
         floors_slab: Whether the default prior of a cell's own scale has a floor.
+        has_patterns: Whether by default each pair varies over the grid in a way of its own.
     """
 
-    number: int = 3
+    number: int = 4
     method: Method = Method()
     priors: Callable[[Problem], Problem] = lambda problem: problem
     robust: bool = True
     measures_evidence: bool = True
-    floors_slab: bool = True
+    floors_slab: bool = False
+    has_patterns: bool = True
 
 
 TODAY = Edition()
+THIRD = Edition(3, priors=priors.third, floors_slab=True, has_patterns=False)
 SECOND = Edition(
     2,
     Method(inflation.assume, shares_factors=False, own_graphs=False, series_levels=False, cross_lags=False),
     priors.second,
     measures_evidence=False,
+    floors_slab=True,
+    has_patterns=False,
 )
 FIRST = SECOND._replace(
     number=1,
@@ -46,4 +51,4 @@ FIRST = SECOND._replace(
 def edition_of(settings: Mapping[str, Any]) -> Edition:
     """That of a fit or a checkpoint. The first was not recorded."""
     number = settings.get("defaults", 1)
-    return {1: FIRST, 2: SECOND}.get(number, TODAY._replace(number=number))
+    return {1: FIRST, 2: SECOND, 3: THIRD}.get(number, TODAY._replace(number=number))

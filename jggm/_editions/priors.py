@@ -5,19 +5,41 @@ from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
+from jaxtyping import Float
 
 from jggm._core.field import density
 from jggm._core.gibbs import Posterior
 from jggm._core.partial_correlation.floor import Floored
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.partial_correlation.slab import Shape
+from jggm._core.partial_correlation.varying import VaryingKernel
 from jggm._runner.problem.pose import Problem
-from jggm._spec.models import NARROW_SLAB
+from jggm._spec.models import NARROW_SLAB, PartialCorrelation
+
+
+def own_floor(df: Float[np.ndarray, "..."]) -> float:
+    """Cells were taken to differ by 0.03, or by a third of a cell's standard error if that was less."""
+    return min(0.03, max(float(df.mean()), 1) ** -0.5 / 3)
+
+
+def third(problem: Problem) -> Problem:
+    """All pairs varied alike, and the scale of a cell's own term had a floor."""
+    model, prior = problem.posterior
+    if isinstance(model, VaryingKernel):
+        given = PartialCorrelation(period_slab=None if len(model.patterns.by_period) else 0)
+        scales, terms = given._scales(*model.patterns.grid)
+        scales |= model.scales
+        model = PartialCorrelationKernel(model.schedule, model.data, scales, model.shape, model.chance, terms)
+    if isinstance(model, PartialCorrelationKernel) and model.shared_terms and "slab" not in problem.chosen:
+        own: Any = model.scales["slab"]
+        floor = np.asarray(own_floor(np.asarray(model.data.df)))
+        model = replace(model, scales=model.scales | {"slab": Floored(own, floor)})
+    return replace(problem, posterior=Posterior(model, prior))
 
 
 def second(problem: Problem) -> Problem:
-    """Both signs counted alike, the cells' diagonals had no common prior, and few rows did not bound η1."""
-    model, prior = problem.posterior
+    """Besides, both signs counted alike, diagonals had no common prior, and few rows did not bound η1."""
+    model, prior = third(problem).posterior
     if isinstance(model, PartialCorrelationKernel):
         later = ("positive_share", "diagonal_spread")
         model = replace(model, scales={name: x for name, x in model.scales.items() if name not in later})

@@ -41,7 +41,7 @@ class Figures:
             within: The groups to draw, such as `{"period": [3, 4]}`. Default: all.
             around: A variable. Only it, its neighbours in those groups and the edges among them are drawn.
             pooled: True draws the one network of `pooled(within)`, and False each group's. By default the
-                whole fit is pooled if its graphs hardly differ.
+                whole fit is pooled if no graph is seen to differ.
             layout: "circle", "spring", or an (x, y) for each variable. Default: a circle up to 30 variables.
             ax: Where to draw.
             **rule: The selection, as in `edges`.

@@ -4,15 +4,12 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._common.messages import count
-from jggm._results.answers.differences import compare_groups
-from jggm._results.answers.likeness import differing_pairs, leading_network
-from jggm._results.answers.negligible import Gaps
+from jggm._results.answers.borrowed import borrowed_edges
+from jggm._results.answers.likeness import MIN_CHANGE, leading_network, likeness
 from jggm._results.answers.selection import Selection
 from jggm._results.record import Record
 
 SHOWN_EDGES = 3
-# That of `Fit.differences`
-MIN_CHANGE = 0.1
 CONTROLS = {
     "edges": (
         "The edges were destroyed, so any that are found are false. Most causes of false edges went with "
@@ -35,9 +32,14 @@ def finding(selection: Selection) -> list[str]:
     record = selection.record
     cell, pair = np.divmod(selection.entries, record.pairs)
     if pooled := leading_network(selection):
+        graphs = f"the {record.cells:,} graphs"
+        rest = (
+            f", from which {graphs} hardly differ"
+            if likeness(record).alike
+            else (f", since the data cannot tell {graphs} apart")
+        )
         return [
-            f"One network of {count(len(pooled.pairs), 'pair')}, from which the {record.cells:,} graphs "
-            "hardly differ. See Fit.pooled.",
+            f"One network of {count(len(pooled.pairs), 'pair')}{rest}. See Fit.pooled.",
             _strongest(record, pooled.pairs, pooled.value[pooled.pairs], None),
             *_differences(record),
         ]
@@ -60,23 +62,28 @@ def _strongest(
     # The strongest entry of each pair, so that one pair does not fill the line.
     order = np.argsort(-np.abs(value), kind="stable")
     shown = order[np.sort(np.unique(pair[order], return_index=True)[1])[:SHOWN_EDGES]]
+
+    def where(k: int) -> str:
+        if cell is None:
+            return ""
+        borrowed = borrowed_edges(record, cell[[k]], pair[[k]]).any()
+        return f" ({record.dataset.cell_name(cell[k])}{', borrowed' * bool(borrowed)})"
+
     named = [
-        f"{record.pair_name(pair[k])} {'−' if value[k] < 0 else '+'}{abs(value[k]):.2f}"
-        + ("" if cell is None else f" ({record.dataset.cell_name(cell[k])})")
+        f"{record.pair_name(pair[k])} {'−' if value[k] < 0 else '+'}{abs(value[k]):.2f}{where(k)}"
         for k in shown
     ]
     return f"Strongest: {'; '.join(named)}."
 
 
 def _differences(record: Record) -> list[str]:
-    differing = differing_pairs(record)
+    differing, verdicts, _ = likeness(record)
     if any(differing.values()):
         ways = [f"{n:,} " + (f"by {by}" if by else "between single graphs") for by, n in differing.items()]
         return [f"Pairs that differ by more than {MIN_CHANGE}: {', '.join(ways)}. See Fit.differences."]
-    gaps = {by: Gaps(compare_groups(record, None, by, None)[1]) for by in differing if by}
     ways_of: dict[str, list[str]] = {}
-    for by, each in gaps.items():
-        ways_of.setdefault(each.verdict("difference", MIN_CHANGE), []).append(by)
+    for by, verdict in verdicts.items():
+        ways_of.setdefault(verdict, []).append(by)
     return [
         f"No pair credibly differs by {' or '.join(ways)}. {verdict}" for verdict, ways in ways_of.items()
     ]

@@ -123,6 +123,8 @@ class Fit(Figures, Assumptions, Matrices):
 
         The table has the group columns, `node`, `neighbor`, `prob` with its Monte Carlo error `prob_mcse`,
         `partial_corr` with its deviation and interval, and the group's `n_samples`. Each pair appears once.
+        `observed` and `observed_se` are what the group's own rows show, without borrowing. `borrowed` marks a
+        likely edge that those rows do not tell from 0, and any pair on which they can show nothing.
 
         Args:
             fdr: The longest list, over all groups, whose expected share of false edges is at most this.
@@ -190,10 +192,15 @@ class Fit(Figures, Assumptions, Matrices):
         "flips", "strengthens", "weakens", "rises", "falls". `prob_appears` and `prob_vanishes` are the
         probabilities that only `b`, or only `a`, has the edge, however weak.
 
-        Under "negligible", `prob` and the 95% bound `ruled_out` are the more cautious of the posterior's
-        answer and that of the two sides' own samples. Pairs that are absent on both sides are listed too.
+        `observed` and `observed_se` are the difference that the two sides' own rows show, without borrowing.
+        The other columns weigh that evidence against the model's estimate, so a `difference` can be larger
+        than that between the sides' means in `partial_corr`.
 
-        Under the paper's model, a difference counts only if it also holds once both sides are shrunk alike.
+        Under "negligible", `prob` and the 95% bound `ruled_out` are the more cautious of the posterior's
+        answer and that of the two sides' own rows. Pairs that are absent on both sides are listed too.
+
+        The paper's model is not reweighed. There a difference counts only if it also holds once both sides
+        are shrunk alike.
 
         Args:
             a, b: Two groups or sets of groups that do not overlap.
@@ -289,7 +296,8 @@ class Fit(Figures, Assumptions, Matrices):
         `strength` sums the sizes of the node's partial correlations, `expected_influence` sums them with
         their signs, and `degree` counts its edges.
 
-        A group column that is named like one of these gains an underscore.
+        A group column that is named like one of these gains an underscore. `borrowed` marks the groups whose
+        graph rests mostly on the others.
 
         Args:
             communities: {variable: community} or {community: variables}. It adds `bridge_strength` and

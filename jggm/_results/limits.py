@@ -3,8 +3,8 @@
 import numpy as np
 
 from jggm._editions.edition import edition_of
+from jggm._editions.priors import own_floor
 from jggm._results.record import Record
-from jggm._spec.models import OWN_FLOOR
 
 # The top tenth of the draws' range holds under 3% of them if they tail off, 10% if they are flat, and 20% or
 # more if a bound cuts them off at or below their mode.
@@ -24,11 +24,10 @@ def at_upper_limit(record: Record, name: str) -> bool:
 
 
 def slab_at_floor(record: Record) -> bool:
-    """Whether the cells' own scale reaches the floor of its default prior: see `PartialCorrelation._bind`."""
+    """Whether the cells' own scale reaches the floor that its default prior had in editions 2 and 3."""
     settings, draws = record.settings, record.samples.scalars.get("slab")
     default = edition_of(settings).floors_slab and settings["model_values"].get("slab") is None
     if draws is None or not draws.size or not default:
         return False
-    floor = min(OWN_FLOOR, max(record.dataset.effective_df.mean(), 1) ** -0.5 / 3)
     # The floor is soft, and many edges can press the scale below it.
-    return bool(np.quantile(draws, 0.025) < 1.05 * floor)
+    return bool(np.quantile(draws, 0.025) < 1.05 * own_floor(record.dataset.effective_df))

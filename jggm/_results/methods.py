@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 
 from jggm._common.messages import count
-from jggm._results.answers.likeness import leading_network
+from jggm._core.partial_correlation.slab import SCALES
+from jggm._editions.edition import edition_of
+from jggm._results.answers.borrowed import borrowed_graphs
+from jggm._results.answers.comparison import is_reweighed
+from jggm._results.answers.likeness import MIN_CHANGE, leading_network, likeness
 from jggm._results.answers.selection import Rule, Selection
 from jggm._results.assumptions import holding
 from jggm._results.design import Design
@@ -60,9 +64,8 @@ def methods_paragraph(selection: Selection, diagnostics: pd.DataFrame) -> str:
         *_model(record),
         _run(record, diagnostics),
         _selection(selection.rule),
+        *_comparison(selection),
     ]
-    if leading_network(selection):
-        sentences.append("As the groups' graphs hardly differed, we also applied this rule to their mean.")
     return " ".join([*sentences, f"Reference: {REFERENCE}"])
 
 
@@ -213,9 +216,13 @@ def _model(record: Record) -> list[str]:
         sentences.append("The prior included knowledge of particular edges.")
     samples = record.samples
     if "shared_slab" in samples.scalars or samples.fixed.get("shared_slab"):
+        how = (
+            "An edge's value could be the same in all groups or vary between them, in a pattern of its own"
+            if _has_patterns(record)
+            else "The groups also shared the values of their edges, through a common term"
+        )
         sentences.append(
-            "The groups also shared the values of their edges, through a common term, so each group's "
-            "estimates are drawn toward the others' and are not independent of them."
+            f"{how}, so each group's estimates are drawn toward the others' and are not independent of them."
         )
     if "diagonal_spread" in samples.scalars:
         sentences.append("Residual variances were shared between groups as far as the data allowed.")
@@ -225,6 +232,32 @@ def _model(record: Record) -> list[str]:
     limited = [f"edges across {axis.name}" for axis, name in sides if axis and at_upper_limit(record, name)]
     if limited := limited + ["the edges' strengths"] * slab_at_floor(record):
         sentences.append(f"The sharing of {_joined(limited)} was as strong as the prior allows.")
+    return sentences
+
+
+def _has_patterns(record: Record) -> bool:
+    slab, shared, period = (record.settings["model_values"].get(name) for name in SCALES)
+    return edition_of(record.settings).has_patterns and slab is None and shared is None and not period
+
+
+def _comparison(selection: Selection) -> list[str]:
+    record, sentences = selection.record, []
+    found = likeness(record)
+    if found.differing and is_reweighed(record):
+        sentences.append(
+            "Differences between groups were judged under a mixture of the model's prior and normal priors "
+            "on the contrast itself, whose weights were learned across pairs."
+        )
+    if borrowed := np.count_nonzero(borrowed_graphs(record)):
+        sentences.append(f"In {count(borrowed, 'group')}, the graph rests mostly on the other groups.")
+    if found.differing and not any(found.differing.values()):
+        outcome = (
+            f"The groups' own samples ruled out differences of more than {MIN_CHANGE}"
+            if found.alike
+            else "The data cannot tell the groups apart, which does not show that they are alike"
+        )
+        pooled = "; we also selected the edges of their mean" * bool(leading_network(selection))
+        sentences.append(f"{outcome}{pooled}.")
     return sentences
 
 

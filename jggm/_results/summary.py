@@ -6,10 +6,11 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from jggm._common.messages import count, printable
+from jggm._common.messages import count, listing, printable
+from jggm._core.partial_correlation.slab import REGION_SCALE, SCALES
 from jggm._data.dataset import Rows
-from jggm._results.answers.joint import MIN_SNAPSHOTS
-from jggm._results.answers.likeness import leading_network
+from jggm._results.answers.borrowed import borrowed_graphs
+from jggm._results.answers.likeness import likeness
 from jggm._results.answers.patterns import find_shared
 from jggm._results.answers.selection import Rule, Selection
 from jggm._results.assumptions import holding
@@ -147,15 +148,30 @@ def _pull(record: Record, name: str) -> str | None:
     return None
 
 
+def _shows_sharing(record: Record) -> bool:
+    """Otherwise, how much the graphs have in common is the prior's answer."""
+    sampled = record.dataset.active.any(axis=1)
+    return not likeness(record).undecided and 2 * borrowed_graphs(record)[sampled].sum() < sampled.sum()
+
+
 def _sharing(record: Record) -> list[str]:
     if record.cells == 1:
         return []
-    data, lines = record.dataset, []
+    data, lines, shown = record.dataset, [], _shows_sharing(record)
+    if len(borrowed := np.flatnonzero(borrowed_graphs(record))):
+        names = (
+            listing([data.cell_name(cell) for cell in borrowed]) if len(borrowed) <= 3 else "see Fit.edges"
+        )
+        lines.append(
+            f"{len(borrowed):,} of {record.cells:,} graphs are mostly borrowed from the others: {names}"
+        )
+    if not shown:
+        lines.append("the samples are too few to show how much the graphs have in common")
     sides = ((data.space, "eta_space", "any other"), (data.time, "eta_time", "the next"))
     for side, (axis, name, other) in enumerate(sides):
         if axis is None or len(axis.labels) < 2:
             continue
-        carried = _carried(record, side)
+        carried = _carried(record, side) if shown else None
         parts = [
             carried is not None and f"{carried:.0%} of the edges of one {axis.name} are in {other}",
             _pull(record, name),
@@ -167,10 +183,8 @@ def _sharing(record: Record) -> list[str]:
         lines.append(
             "an edge's strength varies between graphs as little as the prior allows: slab is at its limit"
         )
-    elif "slab" in slabs and "shared_slab" in slabs:
-        share = slabs["shared_slab"] ** 2 / sum(
-            slabs.get(name, 0) ** 2 for name in ("slab", "shared_slab", "period_slab")
-        )
+    elif shown and "slab" in slabs and "shared_slab" in slabs:
+        share = slabs["shared_slab"] ** 2 / sum(slabs.get(name, 0) ** 2 for name in (*SCALES, REGION_SCALE))
         lines.append(f"{share:.0%} of the variance in the edges' strength is common to all graphs")
     return [line for line in lines if line]
 
@@ -204,7 +218,7 @@ def _edges(selection: Selection) -> list[str]:
         return [line]
     sizes = _range(np.bincount(cell, minlength=record.cells)[~np.isnan(record.prob[:, 0])])
     line += f", on {count(len(np.unique(pair)), 'pair')}: {sizes} a graph"
-    if record.draw_count >= MIN_SNAPSHOTS and not leading_network(selection):
+    if _shows_sharing(record):
         # As `shared_edges` judges it: to be on every graph's list is not to be surely in them all.
         shared = find_shared(record, np.arange(record.cells))["pair"]
         line += f", {np.isin(shared, pair).sum():,} in every graph"

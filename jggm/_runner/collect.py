@@ -20,7 +20,7 @@ from jggm._runner.snapshots import Snapshots, stack, unstack
 
 
 def scalar_names(posterior: Posterior) -> list[str]:
-    return [*learned(all_hypers(posterior)), "log_density"]
+    return [*sorted([*learned(all_hypers(posterior)), *posterior.model.derived]), "log_density"]
 
 
 def _means(

@@ -32,7 +32,8 @@ class Samples:
         partial_corr, partial_corr_sd: Posterior mean and deviation, counting absent edges as zero.
         snapshots: A bounded number of evenly spaced joint draws of every graph, chain after chain.
         scalars: `log_density`, and those of `eta1`, `eta_space`, `eta_time`, `slab`,
-            `shared_slab`, `period_slab`, `positive_share` and `diagonal_spread` that were learned.
+            `shared_slab`, `region_slab`, `period_slab`, `positive_share` and `diagonal_spread` that were
+            learned.
         fixed: The values of those that apply and were not learned.
         edge_count: Edges in each graph.
         noise_sd: Residual deviation of each node, in the data's units; NaN where it is not active.

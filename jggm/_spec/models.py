@@ -1,20 +1,23 @@
 """The models that users choose from: a likelihood with its slab."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal
 
 import jax.numpy as jnp
+import numpy as np
 import numpyro.distributions as dist
+from jax.typing import DTypeLike
 
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs.schedule import Schedule
-from jggm._core.partial_correlation.floor import Floored
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
+from jggm._core.partial_correlation.patterns import Patterns
 from jggm._core.partial_correlation.slab import Shape
+from jggm._core.partial_correlation.varying import VaryingKernel
 from jggm._core.state import lay_out
 from jggm._core.stats import GramStats
 from jggm._spec.settings import Hyper, check_hyper, check_number, describe
@@ -24,17 +27,21 @@ from jggm._spec.settings import Hyper, check_hyper, check_number, describe
 # the intervals cover edges of very different strengths.
 BROAD_SAMPLES = 5
 NARROW_SLAB, BROAD_SLAB = Shape(0.95, 4.0, 0.03), Shape(0.95, 2.5, 0.3)
-# Cells are taken to differ by this much, or by a third of a cell's standard error if that is less.
-OWN_FLOOR = 0.03
+# How far an edge's value may vary over the grid, in units of the slab's scale
+DEVIATION = 0.8
+# The prior on the patterns' shares counts as one edge of each and half an unrelated one, for every twelve
+# variables. A crowd of weak pairs says little about the shares, yet holds them wherever they happen to be.
+UNRELATED_WEIGHT, PRIOR_NODES = 0.5, 12
 
 
 @dataclass(frozen=True, repr=False)
 class PartialCorrelation:
     """The default model: each pair's partial correlation is exactly zero, or comes from a slab.
 
-    Where an edge is present, its value is the sum of terms that groups share and the group's own term.
-    For each scale, a number fixes it, a NumPyro distribution is its prior, and None learns it under a
-    log-normal prior.
+    On a grid each pair varies in a way of its own: not at all, by region, by period, smoothly with time, or
+    by group. The shares of those ways are learned. If any scale is given, all pairs vary alike instead: a
+    value is the sum of terms that groups share and the group's own term. A number then fixes a scale, a
+    NumPyro distribution is its prior, and None learns it under a log-normal prior.
 
     Args:
         slab: The scale of a group's own term, τ, in units of partial correlation.
@@ -61,12 +68,35 @@ class PartialCorrelation:
 
     def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
-        own = dist.LogNormal(math.log(0.15), 0.7)
-        scales: Hypers = {"slab": as_hyper(self.slab, own)}
+        regions, periods = stats.df.shape
+        scales, terms = self._scales(regions, periods)
+        varying = terms and (self.slab, self.shared_slab, self.period_slab or None) == (None,) * 3
+        if varying:
+            scales = {"slab": scales["slab"]}
+        scales["positive_share"] = as_hyper(self.positive_share, dist.Uniform(0.0, 1.0))
+        if regions * periods > 1:
+            scales["diagonal_spread"] = dist.LogNormal(math.log(0.15), 1.0)
+        data = lay_out(stats, stats.scale, schedule)
+        xp = data.df.__array_namespace__()  # With NumPy there is nothing to compile.
+        broad = regions * periods == 1 and self.slab is None
+        ample = broad & (data.df[0, 0] >= BROAD_SAMPLES * data.active.sum())
+        shape = Shape._make(xp.where(ample, xp.array(BROAD_SLAB), xp.array(NARROW_SLAB)))
+        chance = stats.chance
+        if chance is not None:
+            chance = xp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")
+        if varying:
+            patterns = default_patterns(regions, periods, self.period_slab != 0, data.root.dtype)
+            weight = xp.maximum(data.active.any(0).sum() / PRIOR_NODES, 1).astype(data.root.dtype)
+            patterns = replace(patterns, concentration=weight * patterns.concentration)
+            return VaryingKernel(schedule, data, scales, shape, chance, 0, patterns=patterns)
+        return PartialCorrelationKernel(schedule, data, scales, shape, chance, terms)
+
+    def _scales(self, regions: int, periods: int) -> tuple[Hypers, int]:
+        """Those of the terms, if all pairs have the same ones, and how many of these the cells share."""
+        scales: Hypers = {"slab": as_hyper(self.slab, dist.LogNormal(math.log(0.15), 0.7))}
         # An edge of one cell alone cannot tell its terms apart. Under one prior for all scales, graphs
         # with little in common would leave two modes, with the own and the shared scale exchanged.
-        default = dist.LogNormal(math.log(0.04), 1.0)
-        (regions, periods), terms = stats.df.shape, 0
+        default, terms = dist.LogNormal(math.log(0.04), 1.0), 0
         if regions * periods > 1 and self.shared_slab != 0:
             scales["shared_slab"], terms = as_hyper(self.shared_slab, default), 1
             if min(regions, periods) > 1 and self.period_slab != 0:
@@ -79,21 +109,18 @@ class PartialCorrelation:
                     else "space, time and a shared_slab that is not 0"
                 )
                 raise InputError(f"{name} has no effect without {needs}. Leave it out.")
-        scales["positive_share"] = as_hyper(self.positive_share, dist.Uniform(0.0, 1.0))
-        if regions * periods > 1:
-            scales["diagonal_spread"] = dist.LogNormal(math.log(0.15), 1.0)
-        data = lay_out(stats, stats.scale, schedule)
-        xp = data.df.__array_namespace__()  # With NumPy there is nothing to compile.
-        if terms and self.slab is None:
-            error = xp.maximum(data.df.mean(), 1).astype(jnp.result_type(float)) ** -0.5
-            scales["slab"] = Floored(own, xp.minimum(OWN_FLOOR, error / 3))
-        broad = regions * periods == 1 and self.slab is None
-        ample = broad & (data.df[0, 0] >= BROAD_SAMPLES * data.active.sum())
-        shape = Shape._make(xp.where(ample, xp.array(BROAD_SLAB), xp.array(NARROW_SLAB)))
-        chance = stats.chance
-        if chance is not None:
-            chance = xp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")
-        return PartialCorrelationKernel(schedule, data, scales, shape, chance, terms)
+        return scales, terms
+
+
+def default_patterns(regions: int, periods: int, in_time: bool, dtype: DTypeLike) -> Patterns:
+    """Those that the grid can tell apart. On one axis, a region or a period is a cell."""
+    crossed, dtype = min(regions, periods) > 1, np.dtype(dtype)
+    # The first and the last period of a smooth course correlate by 1/e.
+    memory = [0.0] * (crossed and in_time) + [math.exp(-1 / max(periods - 1, 1))] * (periods > 2 and in_time)
+    by_cell, by_region, by_period = [0, DEVIATION], [DEVIATION] * crossed, [DEVIATION] * len(memory)
+    concentration = [UNRELATED_WEIGHT] + [1] * len(by_cell + by_region + by_period)
+    arrays: list = [np.array(x, dtype) for x in (by_cell, by_region, by_period, memory, concentration)]
+    return Patterns(*arrays, grid=(regions, periods))
 
 
 @dataclass(frozen=True, repr=False)

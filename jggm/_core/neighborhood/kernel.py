@@ -54,6 +54,10 @@ class NeighborhoodKernel:
         """None of this model's scales is learned."""
         return {}
 
+    @property
+    def derived(self) -> tuple[str, ...]:
+        return ()
+
     def init(self, key: PRNGKeyArray, state: State) -> State:
         rounds, cells, _, lanes = state.edge.shape
         return state._replace(coef=jnp.zeros((rounds, cells, 2, lanes), self.data.root.dtype))

@@ -42,13 +42,13 @@ def unrolled(most: int) -> int:
     return 1 if for_cpu() else most
 
 
-def elementwise(function: Callable[..., Any], *arrays: Array) -> Any:
+def elementwise(function: Callable[..., Any], *arrays: Array | None) -> Any:
     """Apply a function of arrays of one shape in a single long loop.
 
     A CPU vectorises only the last axis, which with few variables is too short.
     """
-    shape = jnp.broadcast_shapes(*(x.shape for x in arrays))
-    results = function(*stored([jnp.broadcast_to(x, shape).reshape(-1) for x in arrays]))
+    shape = jnp.broadcast_shapes(*(x.shape for x in arrays if x is not None))
+    results = function(*stored(jax.tree.map(lambda x: jnp.broadcast_to(x, shape).reshape(-1), arrays)))
     return jax.tree.map(lambda x: x.reshape(shape), stored(results))
 
 

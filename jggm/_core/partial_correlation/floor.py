@@ -1,4 +1,4 @@
-"""The default prior of a cell's own scale, where cells share their values."""
+"""The prior of a cell's own scale in checkpoints up to format 3. No new run has it."""
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -9,11 +9,7 @@ _STEEPNESS = 100
 
 
 class Floored(Distribution):
-    """A prior on a scale that falls as the hundredth power below `floor`. It is not normalised.
-
-    Far beneath a cell's standard error, one scale fits as well as another. Chains drift there for thousands
-    of sweeps, and the few edges that do differ between cells are shrunk together with the rest.
-    """
+    """A prior on a scale that falls as the hundredth power below `floor`. It is not normalised."""
 
     support = constraints.positive
     pytree_data_fields = ("base", "floor")

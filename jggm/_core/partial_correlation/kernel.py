@@ -1,18 +1,19 @@
 """The default model: one coefficient for each pair, under the square root of the pseudo-likelihood.
 
 With b_ij = −θ_ij, node i has the residual θ_ii x_i − Σ_j b_ij x_j, of variance θ_ii. Where an edge is
-present, b is the terms that cells share plus the cell's own term; elsewhere it is zero.
+present, b is the terms that cells share plus the cell's own term; elsewhere it is zero. Here all pairs have
+the same terms, which serves one graph, and scales that the user sets. In `varying.py` each pair has its own.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, Int8, PRNGKeyArray
 
 from jggm._core.field.prior import Field, PairPrior, update_edges
 from jggm._core.field.updates import draw_field_random
@@ -21,18 +22,48 @@ from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, at_ends, pick, to_matrix
 from jggm._core.pairs.shaping import elementwise, stored
 from jggm._core.pairs.tournament import play
-from jggm._core.partial_correlation import chance, conditionals, diagonal, handover, sharing, slab
+from jggm._core.partial_correlation import chance, conditionals, diagonal, sharing, slab
 from jggm._core.partial_correlation.scales import log_prior, own_moments, update_held, update_stretched
 from jggm._core.state import Data, State, current_root, predict, update_missing
 
 _FEW_ENTRIES, _STRETCH_EVERY = 50_000, 4
 # The shares of warm-up between which the slab's wide part widens
 _WIDENING = (0.15, 0.3)
+_DECISIVE = 100.0  # As a log Bayes factor
 
 
 def _whole(state: State) -> Float[Array, "round cell 1 lane"]:
     """The coefficients that the residuals are of: b, and any chance association."""
     return state.coef if state.chance is None else state.coef + state.chance[:, None]
+
+
+class Centre(NamedTuple):
+    """What the cells of a round's pairs share.
+
+    Attributes:
+        value: The sum of the shared terms.
+        variance: Of a cell's own term, where that is normal: see `slab.or_normal`.
+        kept: Fields of the state.
+        common_part: The part of its slab that μ came from.
+        imposed: The pairs that warm-up joins in every cell.
+    """
+
+    value: Float[Array, "cell 1 lane"]
+    variance: Float[Array, " lane"] | None
+    kept: dict[str, Array | None]
+    common_part: Int8[Array, " lane"] | None
+    imposed: Bool[Array, " lane"] | None = None
+
+
+class Sharing(NamedTuple):
+    """The slab of a cell's own term, and a draw of the `Centre` with those terms integrated out.
+
+    `draw` takes so many `numbers`, uniform and normal, and each cell's score, information and part.
+    """
+
+    own: slab.Slab
+    numbers: int
+    draw: Callable[[tuple[Array, Array], Array, Array, Array], Centre]
 
 
 @jax.tree_util.register_dataclass
@@ -63,7 +94,7 @@ class PartialCorrelationKernel:
         rounds, _, _, lanes = state.edge.shape
         keys, dtype = splitmix.split(key), self.data.root.dtype
         start = 3 ** splitmix.uniform(keys[0], (len(slab.SCALES),), dtype)
-        # The shared terms start below the own term, and take over only where the data ask for that.
+        # Any shared terms start below the own term, and take over only where the data ask for that.
         start = start.at[1:].multiply(start[0] / 6) * 0.06
         begin = {slab.LEAN: jnp.array(0.5), **dict(zip(slab.SCALES, start, strict=True))}
         walker, rescale = (
@@ -73,7 +104,7 @@ class PartialCorrelationKernel:
         if spread := self._only(diagonal.NAME):
             position = init_walker(spread, {diagonal.NAME: jnp.array(0.3)}, 1).position
             state = state._replace(level=state.precision[0], spread=position)
-        values = self.hypers(state)
+        values = self._values(state)
         own_slab, shared_slab = slab.slabs(self.shape, values, dtype)
         cells = len(self.data.root)
         side, normal = splitmix.normal(keys[1], (2, rounds, cells + self.shared_terms, lanes), dtype)
@@ -89,7 +120,15 @@ class PartialCorrelationKernel:
         edge = state.edge * part[:, :cells, None]
         return state._replace(edge=edge, coef=jnp.where(edge != 0, value, 0))
 
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """What `hypers` gives beside the `scales`."""
+        return ()
+
     def hypers(self, state: State) -> dict[str, Array]:
+        return self._values(state)
+
+    def _values(self, state: State) -> dict[str, Array]:
         assert state.slab is not None
         spread = jnp.zeros(0) if state.spread is None else state.spread
         return (
@@ -131,33 +170,40 @@ class PartialCorrelationKernel:
         root = current_root(data, state)
         squares = (root**2).sum(2)
         state, prob, residual, common_part = self._pair_sweep(
-            keys[1], shape, state, residual, squares, pairs, field
+            keys[1], self._sharing(shape, state, progress), state, residual, squares, pairs, field
         )
         fitted = state.precision[..., None] * root - residual
         likelihood = diagonal.Likelihood(
             *(x * data.active / 4 for x in (data.df, squares, (fitted**2).sum(2)))
         )
-        state, own = self._update_diagonal(keys[2], state, likelihood), own_moments(state)
-        state = update_held(keys[3], self._of_slab, shape, state, own, common_part, progress)
-        if learned(self._only(*slab.SCALES)):
-            stretch = partial(
-                update_stretched, keys[4], self._of_slab, shape, self.schedule, data, own, progress
-            )
-            # With shared terms it costs a matrix product, which is worth it only now and then.
-            if self.shared_terms and state.coef.size + root.size > _FEW_ENTRIES and sweep is not None:
-                state, fitted = lax.cond(
-                    (lax.rem(sweep, _STRETCH_EVERY) == 0) | (progress is not None and progress < 1),
-                    stretch,
-                    lambda *x: x,
-                    state,
-                    fitted,
-                )
-            else:
-                state, fitted = stretch(state, fitted)
-        if progress is not None and {"slab", "shared_slab"} <= {*learned(self.scales)}:
-            due = handover.is_due(progress)
-            state = lax.cond(due, partial(handover.hand_over, self._of_slab), lambda x: x, state)
+        state = self._update_diagonal(keys[2], state, likelihood)
+        state, fitted = self._update_scales(keys[3:], shape, state, fitted, common_part, progress, sweep)
         return state, prob, state.precision[..., None] * root - fitted
+
+    def _update_scales(
+        self,
+        keys: PRNGKeyArray,
+        shape: slab.Shape,
+        state: State,
+        fitted: Float[Array, "cell padded row"],
+        common_part: Int8[Array, "round lane"] | None,
+        progress: Progress,
+        sweep: Int[Array, ""] | None,
+    ) -> tuple[State, Float[Array, "cell padded row"]]:
+        """With the values held, and then stretched in step. `fitted` is Σ_j b_ij x_j, and follows them."""
+        own = own_moments(state)
+        density = partial(log_prior, self._of_slab, shape, state, own)
+        state = update_held(keys[0], state, density, common_part, progress)
+        if not learned(self._only(*slab.SCALES)):
+            return state, fitted
+        stretch = partial(
+            update_stretched, keys[1], self._of_slab, shape, self.schedule, self.data, own, progress
+        )
+        # With shared terms it costs a matrix product, which is worth it only now and then.
+        if self.shared_terms and state.coef.size + fitted.size > _FEW_ENTRIES and sweep is not None:
+            due = (lax.rem(sweep, _STRETCH_EVERY) == 0) | (progress is not None and progress < 1)
+            return lax.cond(due, stretch, lambda *x: x, state, fitted)
+        return stretch(state, fitted)
 
     def _shape_at(self, progress: Progress) -> slab.Shape:
         """Warm-up begins with no part wider than the rest.
@@ -184,28 +230,39 @@ class PartialCorrelationKernel:
         )
         return state._replace(precision=theta, level=level, spread=spread)
 
+    def _sharing(self, shape: slab.Shape, state: State, progress: Progress) -> Sharing:
+        values, dtype, cells = self._values(state), state.coef.dtype, len(state.precision)
+        own, common = stored(slab.slabs(shape, values, dtype))
+        period_variance = jnp.asarray(values.get("period_slab", 0), dtype) ** 2
+
+        def draw(random: tuple, score: Array, information: Array, part: Array) -> Centre:
+            shared = common_part = None
+            if self.shared_terms:
+                centres = elementwise(partial(conditionals.centre_likelihood, own), score, information, part)
+                shared, common_part = stored(sharing.draw_shared(random, common, period_variance, *centres))
+            return Centre(sharing.centre(shared, cells), None, {"shared": shared}, common_part)
+
+        return Sharing(own, self.shared_terms, draw)
+
     def _pair_sweep(
         self,
         key: PRNGKeyArray,
-        shape: slab.Shape,
+        shared: Sharing,
         state: State,
         residual: Array,
         squares: Array,
         pairs: PairPrior,
         field: Field,
     ) -> tuple[State, Array, Array, Array | None]:
-        """For each pair draw μ and ν and then γ, with the cells' own terms integrated out, and then those.
+        """For each pair draw the shared terms and then γ, with the cells' own integrated out, and then those.
 
         A shared term is thus new when γ sees it, and the other updates need not keep an unused one right.
         Also gives the edges' probabilities, the residuals, and the part of its slab that μ came from.
         """
-        dtype = residual.dtype
         width, (_, cells, _, lanes) = self.schedule.width, state.edge.shape
-        values = self.hypers(state)
-        own_slab, shared_slab = stored(slab.slabs(shape, values, dtype))
-        period_variance = jnp.asarray(values.get("period_slab", 0), dtype) ** 2
+        own_slab, terms, draw_centre = shared
         weight = self.data.active / state.precision / 2
-        terms, member = self.shared_terms, field.coupling.member.reshape(-1, 1, 1)
+        member = field.coupling.member.reshape(-1, 1, 1)
         # Each cell and each shared term takes a random number of each kind, and u takes two.
         numbers = cells + terms + (0 if self.chance is None else 2)
 
@@ -227,25 +284,29 @@ class PartialCorrelationKernel:
             whole = conditionals.score(weights, products, information, old)
             score = whole if u is None else whole - information * u
 
-            def each(conditional: Callable, score: Array, *arrays: Array) -> Any:
-                return elementwise(partial(conditional, own_slab), score, information, *arrays)
+            for_centre = (uniform[cells : cells + terms], normal[cells : cells + terms])
+            centre, own_variance, kept, common_part, imposed = draw_centre(
+                for_centre, score, information, part
+            )
 
-            shared = common_part = None
-            if terms:
-                for_shared = (uniform[cells : cells + terms], normal[cells : cells + terms])
-                centres = each(conditionals.centre_likelihood, score, part)
-                shared, common_part = stored(
-                    sharing.draw_shared(for_shared, shared_slab, period_variance, *centres)
-                )
-            edge, centre = part != 0, sharing.centre(shared, cells)
+            def each(conditional: Callable, score: Array, *arrays: Array) -> Any:
+                def under_own(own_variance: Array | None, *rest: Array) -> Any:
+                    return conditional(slab.or_normal(own_slab, own_variance), *rest)
+
+                return elementwise(under_own, own_variance, score, information, *arrays)
+
+            edge = part != 0
             if u is not None:
                 odds = jnp.where(
                     known.free, field.eta1 + known.offset, jnp.where(known.forced, jnp.inf, -jnp.inf)
                 )
-                terms_of_u = (own_slab, whole, information, centre, variance, odds, member)
+                own = slab.or_normal(own_slab, own_variance)
+                terms_of_u = (own, whole, information, centre, variance, odds, member)
                 edge, u = stored(chance.exchange(*terms_of_u, edge, u, uniform[-1:], normal[-1:]))
                 score = whole - information * u
             evidence, part = each(conditionals.weigh_edge, score, centre, uniform[:cells, None])
+            if imposed is not None:
+                evidence = jnp.where(imposed, _DECISIVE, evidence)
             edge, prob = update_edges(for_field, edge, evidence, known, field)
             part = stored(edge * part)
             if u is not None:
@@ -254,13 +315,14 @@ class PartialCorrelationKernel:
                 score = whole - information * u
             new = each(conditionals.draw_value, score, centre, part, normal[:cells, None])
             change = (new if u is None else new + u) - old
-            return jnp.broadcast_to(change, products.shape), (part, new, shared, u, prob, common_part)
+            drawn = {"edge": part, "coef": new, "chance": u, **kept}
+            return jnp.broadcast_to(change, products.shape), (drawn, prob, common_part)
 
         by_pair = (state.edge, state.coef, state.chance, pairs)
-        residual, (edge, coef, shared, u, prob, common_part) = play(
+        residual, (drawn, prob, common_part) = play(
             key, self.schedule, current_root(self.data, state), residual, by_pair, prepare, visit
         )
-        return state._replace(edge=edge, coef=coef, shared=shared, chance=u), prob, residual, common_part
+        return state._replace(**drawn), prob, residual, common_part
 
     def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
         return state.edge != 0
@@ -273,12 +335,15 @@ class PartialCorrelationKernel:
         scale = at_ends(stored(1 / jnp.sqrt(state.precision)), self.schedule.ends)
         return state.coef * scale[:, :, :1] * scale[:, :, 1:]
 
+    def _log_values(self, state: State) -> Float[Array, ""]:
+        assert state.slab is not None
+        return log_prior(self._of_slab, self.shape, state, own_moments(state), None)(state.slab.position)
+
     def log_density(self, state: State, residual: Float[Array, "cell padded row"]) -> Float[Array, ""]:
         """Half the log pseudo-likelihood, and the log prior of the values, log θ_ii and the scales."""
-        assert state.slab is not None
         data, theta = self.data, state.precision
         nodes = data.df / 4 * jnp.log(theta) - (residual**2).sum(2) / theta / 4
-        density = log_prior(self._of_slab, self.shape, state, own_moments(state), None)(state.slab.position)
+        density = self._log_values(state)
         if state.level is None or state.spread is None:
             nodes += diagonal.log_prior_alone(theta)
         else:

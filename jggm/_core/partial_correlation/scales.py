@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, Int8, PRNGKeyArray
 
 from jggm._core.hyper import (
     Hypers,
@@ -33,6 +34,26 @@ def own_moments(state: State) -> slab.Moments:
     return slab.Moments(*totals(over_rounds(terms, state.coef, state.shared, state.edge)))
 
 
+def common_density(
+    mu: Float[Array, "round lane"],
+    used: Bool[Array, "round lane"],
+    common_part: Int8[Array, "round lane"] | None,
+) -> Callable[[slab.Slab], Float[Array, ""]]:
+    """The log density of the μ in use, under any slab.
+
+    Without `common_part` the parts are summed out, which takes a pass over the pairs each time.
+    """
+    if common_part is not None:
+        moments = slab.Moments(*totals(over_rounds(slab.moment_terms, mu, common_part * used)))
+        return partial(slab.log_prob, values=moments)
+
+    def summed_out(common: slab.Slab) -> Array:
+        each = slab.log_mixture(jax.tree.map(lambda x: x.astype(mu.dtype), common), mu)
+        return jnp.where(used, each, 0).sum(dtype=common.variance.dtype)
+
+    return summed_out
+
+
 def log_prior(
     scales: Hypers,
     shape: slab.Shape,
@@ -40,27 +61,19 @@ def log_prior(
     own: slab.Moments,
     common_part: Int8[Array, "round lane"] | None,
 ) -> Callable[[Float[Array, " learned"]], Float[Array, ""]]:
-    """The log density of the scales, the cells' own terms, and the shared terms in use.
-
-    Without `common_part` the parts of μ are summed out, which takes a pass over the pairs each time.
-    """
-    shared, common = state.shared, None
+    """The log density of the scales, the cells' own terms, and the shared terms in use."""
+    shared = state.shared
     if shared is not None:
         used = sharing.in_use(state.edge != 0, shared.shape[1])
         count, squares = (x[:, 1:].sum(dtype=own.squares.dtype) for x in (used, used * shared**2))
-        if common_part is not None:
-            terms = over_rounds(slab.moment_terms, shared[:, 0], common_part * used[:, 0])
-            common = slab.Moments(*totals(terms))
+        of_common = common_density(shared[:, 0], used[:, 0], common_part)
 
     def at(position: Array) -> Array:
         values, density = constrain(scales, position)
         own_slab, common_slab = slab.slabs(shape, values, position.dtype)
         density += slab.log_prob(own_slab, own)
-        if common is not None:
-            density += slab.log_prob(common_slab, common)
-        elif shared is not None:
-            each = slab.log_mixture(slab.slabs(shape, values, shared.dtype)[1], shared[:, 0])
-            density += jnp.where(used[:, 0], each, 0).sum(dtype=position.dtype)
+        if shared is not None:
+            density += of_common(common_slab)
         if "period_slab" in values:
             variance = values["period_slab"] ** 2
             density -= (count * jnp.log(2 * jnp.pi * variance) + squares / variance) / 2
@@ -78,22 +91,21 @@ def _places(terms: int) -> Int[np.ndarray, "term term+1"]:
 
 def update_held(
     key: PRNGKeyArray,
-    scales: Hypers,
-    shape: slab.Shape,
     state: State,
-    own: slab.Moments,
+    density: Callable[[Int8[Array, "round lane"] | None], Callable[[Array], Array]],
     common_part: Int8[Array, "round lane"] | None,
     progress: Progress,
 ) -> State:
-    """Update the scales and the lean, given the values. That mixes well where the data pin those down."""
+    """Update the scales and the lean, given the values. That mixes well where the data pin those down.
+
+    `density` takes the parts of μ, or None, and gives the log density of a position.
+    """
     assert state.slab is not None
     step: Callable[..., Walker] = overrelax
     if common_part is not None and common_part.size <= _FEW_PAIRS:
         # Where μ is precisely known for few edges, holding its parts would pin τ_b.
         step, common_part = partial(update_walker, steps=_STEPS), None
-    return state._replace(
-        slab=step(key, state.slab, log_prior(scales, shape, state, own, common_part), progress)
-    )
+    return state._replace(slab=step(key, state.slab, density(common_part), progress))
 
 
 def stretching(scales: Hypers) -> Int[np.ndarray, " scale"]:
@@ -107,14 +119,15 @@ def update_stretched(
     shape: slab.Shape,
     schedule: Schedule,
     data: Data,
-    own: slab.Moments,
+    own: slab.Moments | None,
     progress: Progress,
     state: State,
     fitted: Float[Array, "cell padded row"],
 ) -> tuple[State, Float[Array, "cell padded row"]]:
     """Update the scales with the values stretched in step. That mixes well where the data say little.
 
-    `fitted` is Σ_j b_ij x_j, and is returned for the new values.
+    `fitted` is Σ_j b_ij x_j, and is returned for the new values. `own` is needed where the shape of the
+    cells' own slab depends on the scales.
     """
     assert state.slab is not None
     assert state.rescale is not None
@@ -146,11 +159,9 @@ def update_stretched(
         stretch = sizes(values) / before
         likelihood = add_up((stretch - 1) * (score - add_up(information * (stretch[:, None] - 1)) / 2))
         # The priors of μ and ν keep their shape, so stretching with them leaves those densities alone.
-        return (
-            density
-            + slab.log_prob(slab.slabs(shape, values, position.dtype)[0], own, stretch[0])
-            + likelihood
-        )
+        if own is not None:
+            density += slab.log_prob(slab.slabs(shape, values, position.dtype)[0], own, stretch[0])
+        return density + likelihood
 
     start = state.rescale._replace(position=jnp.stack([held.position[k] for k in places]))
     moved = overrelax(key, start, log_posterior, progress, climb=False)

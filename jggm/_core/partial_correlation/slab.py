@@ -19,6 +19,7 @@ from jaxtyping import Array, Float, Int8
 
 WIDE = 2
 SCALES = ("slab", "shared_slab", "period_slab")
+REGION_SCALE = "region_slab"  # Only where pairs have patterns
 LEAN = "positive_share"
 
 
@@ -84,6 +85,16 @@ def slabs(shape: Shape, values: dict[str, Array], dtype: DTypeLike) -> tuple[Sla
     share = own_share(values).astype(dtype)
     own_lean = lean * share / 2 if "shared_slab" in values else lean
     return slab(own, separation * jnp.sqrt(share), own_lean), slab(shared, separation, lean)
+
+
+def or_normal(slab: Slab, variance: Float[Array, "*shape"] | None) -> Slab:
+    """The slab, with N(0, variance) for all its parts wherever that is not negative."""
+    if variance is None:
+        return slab
+    normal = {"offset": 0, "variance": variance, "wide_variance": variance, "wide_mean": 0}
+    return slab._replace(
+        **{name: jnp.where(variance < 0, getattr(slab, name), x) for name, x in normal.items()}
+    )
 
 
 def own_share(values: dict[str, Array]) -> Float[Array, ""]:

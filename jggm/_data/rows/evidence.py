@@ -41,6 +41,7 @@ class Evidence(NamedTuple):
         chance: A pair's chance association, which all cells share, has the variance chance_i × chance_j.
         beside_chance: What is left of `times` for a model that has that term.
         few_units: Whether there were too few units for a good measure.
+        repeats: As in `Dataset`.
     """
 
     times: Float[np.ndarray, " cell"]
@@ -48,6 +49,7 @@ class Evidence(NamedTuple):
     chance: Float[np.ndarray, " node"] | None = None
     beside_chance: Float[np.ndarray, " cell"] | None = None
     few_units: bool = False
+    repeats: Float[np.ndarray, "cell cell"] | None = None
 
     def mean(self, df: Int[np.ndarray, " cell"]) -> float:
         return max(float(df @ self.times / max(df.sum(), 1)), 1.0)
@@ -153,9 +155,14 @@ def _share_out(spread: Spread, sandwich: Sandwich, rows: Stack) -> Evidence:
         own = np.maximum(own, 1)
 
     apart = 1 - np.eye(cells)
-    across = ratio(overlap * apart, (overlap * apart).sum()) * max(total - within, 0) * df.sum()
+    # What each two rows of a unit have in common, in one cell or in two
+    shared = ratio(overlap, (overlap * apart).sum()) * max(total - within, 0) * df.sum()
+    across = shared * apart
     times = own + ratio(across.sum(axis=1), df)
-    found = Evidence(times, np.where(rows.df >= OWN_FIT, own, times))
+    repeats = ratio(shared, np.sqrt(np.outer(df, df)))
+    # That cancels in a difference between the unit's cells, but no more than those differences show.
+    repeats += np.diag(np.maximum(own - np.diag(repeats), spread.contrast) if across.any() else own)
+    found = Evidence(times, np.where(rows.df >= OWN_FIT, own, times), repeats=repeats)
     both = np.outer(df, df) * apart
     if not across.any():
         return found

@@ -57,8 +57,9 @@ class Treated(NamedTuple):
 
     def tempering(self) -> dict[str, Any]:
         """The fields of `Dataset` that count the evidence once."""
-        times, _, chance, left, _ = self.evidence
-        return {"power": 1 / times, "chance": chance, "chance_power": None if left is None else 1 / left}
+        times, _, chance, left, _, repeats = self.evidence
+        chance_power = None if left is None else 1 / left
+        return {"power": 1 / times, "chance": chance, "chance_power": chance_power, "repeats": repeats}
 
 
 def treat(

@@ -97,7 +97,7 @@ def with_bounds(
         length = np.linalg.norm(start, axis=0)
         root[c, : len(start)] = start * np.sqrt(data.df[c]) / np.where(length > 0, length, 1)
     data = replace(data, root=root, sd=np.ones(data.sd.shape), missing=None, basis=None)
-    return _tempered(replace(data, bounds=bounds, bounds_basis=design), seen)
+    return _tempered(replace(data, bounds=bounds, bounds_basis=design, seen=seen), seen)
 
 
 def _tempered(data: Dataset, seen: Float[np.ndarray, "cell node"]) -> Dataset:

@@ -13,7 +13,7 @@ from jggm._common.errors import InputError, warn
 from jggm._common.messages import listing
 from jggm._results.answers.joint import Block, count_draws, drawn_pairs, read_draws
 from jggm._results.answers.shrinkage import Shrinkage, levelled
-from jggm._results.answers.tables import central_interval, node_table
+from jggm._results.answers.tables import central_interval, graph_table
 from jggm._results.arguments import check_number
 from jggm._results.cells import Cells, find_cells, find_node, find_sides, warn_of_empty
 from jggm._results.record import Record
@@ -57,7 +57,7 @@ def centrality_table(
         **dict(zip(names, found.reshape(len(names), len(cells) * record.nodes), strict=True)),
         "n_samples": np.repeat(record.dataset.n[cells], record.nodes),
     }
-    return node_table(record, cells, columns)
+    return graph_table(record, cells, columns)
 
 
 def centrality_change_table(

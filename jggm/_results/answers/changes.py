@@ -4,16 +4,16 @@ from typing import TypedDict
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 from jggm._common.choice import check_choice
+from jggm._results.answers.comparison import Comparison
 from jggm._results.answers.empty import explained, likeliest
-from jggm._results.answers.groups import Groups
+from jggm._results.answers.groups import Groups, Values
 from jggm._results.answers.holdout import Claims, weigh_draws
-from jggm._results.answers.joint import Block, find_claims, nearest_claim
+from jggm._results.answers.joint import FAR_FROM_ANY_LIST, Block, find_claims, nearest_claim
 from jggm._results.answers.negligible import Gaps
 from jggm._results.answers.ranking import within_fdr
-from jggm._results.answers.shrinkage import Shrinkage, levelled
 from jggm._results.answers.tables import central_interval
 from jggm._results.arguments import check_number
 from jggm._results.cells import Cells, describe_cells, find_sides, warn_of_empty
@@ -48,37 +48,37 @@ def change_table(
 ) -> pd.DataFrame:
     check_number("min_change", min_change, 0, 2, 0.1)
     check_number("interval", interval, 0, 1, 0.95)
+    check_number("fdr", fdr, 0, 1, 0.1)
+    check_number("threshold", threshold, 0, 1, 0.5)
     check_choice("kind", kind, KINDS)
     first, second = find_sides(record, a, b)
     warn_of_empty(record, a, b)
-    gaps = Gaps(Groups.of_sides(record, first, second))
+    comparison = Comparison(Groups.of_sides(record, first, second))
+    gaps, cells = Gaps(comparison), comparison.groups.cells
     move = f"from {describe_cells(a)} to {describe_cells(b)}"
     if kind == "negligible":
-        return _negligible_table(gaps, (first, second), move, fdr, min_change, threshold, interval)
-
-    shrinkage = Shrinkage(record, first), Shrinkage(record, second)
+        return _negligible_table(gaps, move, fdr, min_change, threshold, interval)
 
     def examine(block: Block) -> Claims:
-        kept = np.stack([side.kept(block.pair) for side in shrinkage])
-        sides = block.part(slice(len(first))), block.part(slice(len(first), None))
-        return _compare(*sides, kept, min_change, kind)
+        was, now = (block.part(np.searchsorted(cells, side)).present() for side in (first, second))
+        return {"pair": block.pair} | _compare(comparison.values(block), was, now, min_change, kind)
 
-    cells = np.concatenate([first, second])
-    claims = find_claims(record, cells, examine, fdr, threshold)
+    claims = find_claims(record, cells, examine, fdr, threshold, comparison.moved(threshold / 2))
     table = pd.DataFrame(
         {
             **record.pair_columns(claims["pair"]),
             "change": CHANGES[claims["change"]],
             "prob": claims["prob"],
-            **_sizes(record, (first, second), claims["pair"], interval),
+            **_sizes(comparison, claims["pair"], interval),
             "prob_appears": claims["appears"],
             "prob_vanishes": claims["vanishes"],
             "prob_label": claims["prob_label"],
+            **comparison.groups.own_columns(claims["pair"], 0, 1),
         }
     )
 
     def why() -> str:
-        nearest = nearest_claim(record, cells, examine)
+        nearest = nearest_claim(record, cells, examine, comparison.moved(FAR_FROM_ANY_LIST))
         if kind != "any":
             return f"No change of {kind} {move} is credible. {nearest} kind='any' counts every change."
         verdict = gaps.verdict("change", min_change)
@@ -87,12 +87,10 @@ def change_table(
     return explained(table, why)
 
 
-def _sizes(
-    record: Record, sides: tuple[np.ndarray, np.ndarray], pair: np.ndarray, interval: float
-) -> dict[str, np.ndarray]:
+def _sizes(comparison: Comparison, pair: np.ndarray, interval: float) -> dict[str, np.ndarray]:
     found = np.empty((4, len(pair)))
-    for span in record.blocks(len(pair), sum(map(len, sides))):
-        before, after = (Block.of(record, side, pair[span]).mean() for side in sides)
+    for span in comparison.record.blocks(len(pair), len(comparison.groups.cells)):
+        before, after = comparison.read(pair[span]).draws.swapaxes(0, 1)
         found[:, span] = [
             before.mean(axis=0),
             after.mean(axis=0),
@@ -108,26 +106,19 @@ def _sizes(
 
 
 def _negligible_table(
-    gaps: Gaps,
-    sides: tuple[np.ndarray, np.ndarray],
-    move: str,
-    fdr: float,
-    min_change: float,
-    threshold: float,
-    interval: float,
+    gaps: Gaps, move: str, fdr: float, min_change: float, threshold: float, interval: float
 ) -> pd.DataFrame:
-    check_number("fdr", fdr, 0, 1, 0.1)
-    check_number("threshold", threshold, 0, 1, 0.5)
     record, prob = gaps.record, gaps.prob_within(min_change)
     # Ties go to the stronger edge, which is the one that a reader looks for.
-    strength = record.mean_over(np.concatenate(sides), record.samples.partial_corr)
+    strength = record.mean_over(gaps.groups.cells, record.samples.partial_corr)
     pair = within_fdr(np.where(prob >= threshold, prob, 0), strength, fdr)
     table = pd.DataFrame(
         {
             **record.pair_columns(pair),
             "prob": prob[pair],
-            **_sizes(record, sides, pair, interval),
+            **_sizes(gaps.comparison, pair, interval),
             "ruled_out": gaps.ruled_out[pair],
+            **gaps.groups.own_columns(pair, 0, 1),
         }
     )
     return explained(
@@ -139,13 +130,18 @@ def _negligible_table(
     )
 
 
-def _compare(a: Block, b: Block, kept: Float[np.ndarray, "2 k"], min_change: float, kind: str) -> Claims:
-    before, after, was, now = a.mean(), b.mean(), a.present(), b.present()
+def _compare(
+    values: Values,
+    was: Bool[np.ndarray, "draw k"],
+    now: Bool[np.ndarray, "draw k"],
+    min_change: float,
+    kind: str,
+) -> Claims:
+    a, b = (values.take(np.full((1, was.shape[1]), side)) for side in (0, 1))
+    before, after = values.draws.swapaxes(0, 1)
     difference = after - before
-    counts = {"any": True, "presence": was != now, "strength": was & now}[kind] & a.known & b.known
-    level = levelled(before, after, kept)
-    rises = (np.minimum(difference, level) > min_change) & counts
-    falls = (np.maximum(difference, level) < -min_change) & counts
+    counts = {"any": True, "presence": was != now, "strength": was & now}[kind]
+    rises, falls = (high.exceeds(low, min_change)[:, 0] & counts for high, low in ((b, a), (a, b)))
     # A claim has a direction. Otherwise a wide posterior, from few samples, would pass for a change.
     claims = weigh_draws(rises, falls)
     changed = np.where(claims["version"] == 0, rises, falls)
@@ -154,7 +150,6 @@ def _compare(a: Block, b: Block, kept: Float[np.ndarray, "2 k"], min_change: flo
     flips = was & now & (before * after < 0)
     ways = (appears, vanishes, flips, growth > 0, growth < 0, difference > 0, difference < 0)
     return claims | {
-        "pair": a.pair,
         "size": difference.mean(axis=0),
         **_label(changed, ways),
         "appears": appears.mean(axis=0),

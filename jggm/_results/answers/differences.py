@@ -8,10 +8,11 @@ from jaxtyping import Int
 
 from jggm._common.errors import InputError, warn
 from jggm._common.messages import listing
+from jggm._results.answers.comparison import Comparison
 from jggm._results.answers.empty import explained
 from jggm._results.answers.groups import Groups, Terms, Values
 from jggm._results.answers.holdout import Claims, count_by_fold, weigh
-from jggm._results.answers.joint import Block, find_claims, nearest_claim
+from jggm._results.answers.joint import FAR_FROM_ANY_LIST, Block, find_claims, nearest_claim
 from jggm._results.answers.negligible import Gaps
 from jggm._results.answers.tables import central_interval
 from jggm._results.arguments import check_number
@@ -35,15 +36,17 @@ def difference_table(
 ) -> pd.DataFrame:
     check_number("min_change", min_change, 0, 2, 0.1)
     check_number("interval", interval, 0, 1, 0.95)
+    check_number("threshold", threshold, 0, 1, 0.5)
     labels, groups, empty = compare_groups(record, within, by, change)
     if len(empty):
         names = listing(list(empty))
         warn(f"Groups with too few samples are left out of the comparison ({len(empty)}: {names}).")
-    claims = find_differences(groups, fdr, min_change, threshold)
+    comparison = Comparison(groups)
+    claims = find_differences(comparison, fdr, min_change, threshold)
     pair = claims["pair"]
     bounds = np.empty((2, len(pair)))
     for span in record.blocks(len(pair), len(groups.cells)):
-        values = groups.read(pair[span])
+        values = comparison.read(pair[span])
         ends = values.take(np.stack([claims["high"][span], claims["low"][span]])).draws
         bounds[:, span] = central_interval(ends[:, 0] - ends[:, 1], interval)
     value = "partial_corr" if change is None else "change"
@@ -58,27 +61,30 @@ def difference_table(
             "difference": claims["size"],
             "difference_lower": bounds[0],
             "difference_upper": bounds[1],
+            **groups.own_columns(pair, claims["low"], claims["high"]),
         }
     )
 
     def why() -> str:
+        moved = comparison.moved(FAR_FROM_ANY_LIST)
         return (
             f"No pair credibly differs among the {len(labels):,} groups by more than {min_change:g}. "
-            f"{Gaps(groups).verdict('difference', min_change)} "
-            f"{nearest_claim(record, groups.cells, _examiner(groups, min_change))}"
+            f"{Gaps(comparison).verdict('difference', min_change)} "
+            f"{nearest_claim(record, groups.cells, _examiner(comparison, min_change), moved)}"
         )
 
     return explained(table, why)
 
 
 def find_differences(
-    groups: Groups, fdr: float = 0.1, min_change: float = 0.1, threshold: float = 0.5
+    comparison: Comparison, fdr: float = 0.1, min_change: float = 0.1, threshold: float = 0.5
 ) -> Claims:
-    return find_claims(groups.record, groups.cells, _examiner(groups, min_change), fdr, threshold)
+    examine, moved = _examiner(comparison, min_change), comparison.moved(threshold / 2)
+    return find_claims(comparison.record, comparison.groups.cells, examine, fdr, threshold, moved)
 
 
-def _examiner(groups: Groups, min_change: float) -> Callable[[Block], Claims]:
-    return lambda block: _widest_gap(block.pair, groups.values(block), min_change)
+def _examiner(comparison: Comparison, min_change: float) -> Callable[[Block], Claims]:
+    return lambda block: _widest_gap(block.pair, comparison.values(block), min_change)
 
 
 def compare_groups(

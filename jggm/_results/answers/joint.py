@@ -18,6 +18,9 @@ MIN_SNAPSHOTS = 8
 # A claim of a lower probability is not worth naming.
 FAR_FROM_ANY_LIST = 0.1
 
+# Pairs that may make a claim although they are seldom edges
+Pairs = Int[np.ndarray, " k"] | tuple[()]
+
 
 def count_draws(record: Record) -> int:
     """The number of joint draws, if they are enough to judge by."""
@@ -37,10 +40,12 @@ def read_draws(
 
 
 def drawn_pairs(
-    record: Record, cells: Int[np.ndarray, " cell"], least: float = 1
+    record: Record, cells: Int[np.ndarray, " cell"], least: float = 1, also: Pairs = ()
 ) -> Iterator[Int[np.ndarray, " k"]]:
     """One or more blocks of the pairs that these cells together have as an edge in `least` draws or more."""
-    pair = np.flatnonzero(sum(map(record.times_drawn, cells), np.zeros(record.pairs, int)) >= max(least, 1))
+    wanted = sum(map(record.times_drawn, cells), np.zeros(record.pairs, int)) >= max(least, 1)
+    wanted[list(also)] = True
+    pair = np.flatnonzero(wanted)
     return (pair[span] for span in record.blocks(max(len(pair), 1), len(cells)))
 
 
@@ -80,6 +85,7 @@ def find_claims(
     examine: Callable[[Block], Claims],
     fdr: float,
     threshold: float,
+    also: Pairs = (),
 ) -> Claims:
     """Examine every pair, and keep the longest list of the best claims that stays within `fdr`.
 
@@ -89,10 +95,10 @@ def find_claims(
     check_number("fdr", fdr, 0, 1, 0.1)
     check_number("threshold", threshold, 0, 1, 0.5)
     holdout, found = Holdout(count_draws(record)), []
-    # Every claim needs the edge in some cell. Pairs that seldom have it are far from any list.
-    for pair in drawn_pairs(record, cells, int(threshold / 2 * holdout.draws)):
+    # Any other claim needs the edge in some cell. Pairs that seldom have it are far from any list.
+    for pair in drawn_pairs(record, cells, int(threshold / 2 * holdout.draws), also):
         seen = read_draws(record, cells, pair).any(axis=1).mean(axis=0)
-        claims = examine(Block.of(record, cells, pair[seen >= threshold / 2]))
+        claims = examine(Block.of(record, cells, pair[(seen >= threshold / 2) | np.isin(pair, also)]))
         holdout.add(claims)
         likely = claims["prob"] >= threshold
         found.append({name: values[likely] for name, values in claims.items()})
@@ -101,9 +107,11 @@ def find_claims(
     return {name: values[kept] for name, values in claims.items()}
 
 
-def nearest_claim(record: Record, cells: Int[np.ndarray, " cell"], examine: Callable[[Block], Claims]) -> str:
+def nearest_claim(
+    record: Record, cells: Int[np.ndarray, " cell"], examine: Callable[[Block], Claims], also: Pairs = ()
+) -> str:
     """A sentence on the best of the claims, for a list that came out empty."""
-    blocks = drawn_pairs(record, cells, FAR_FROM_ANY_LIST * count_draws(record))
+    blocks = drawn_pairs(record, cells, FAR_FROM_ANY_LIST * count_draws(record), also)
     found = (examine(Block.of(record, cells, pair)) for pair in blocks)
     claims = join([{name: each[name] for name in ("pair", "prob")} for each in found])
     return likeliest(record, claims["pair"], np.where(claims["prob"] >= FAR_FROM_ANY_LIST, claims["prob"], 0))

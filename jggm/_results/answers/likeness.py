@@ -1,45 +1,74 @@
 """Whether the graphs differ enough to be shown one by one."""
 
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from jggm._results.answers.comparison import Comparison
 from jggm._results.answers.differences import compare_groups, find_differences
 from jggm._results.answers.joint import MIN_SNAPSHOTS
+from jggm._results.answers.negligible import Gaps
 from jggm._results.answers.pooled import Pooled
 from jggm._results.answers.selection import Selection
 from jggm._results.record import Record
 
 # Of the summed squares of the cells' partial correlations, the share that may lie around the pooled ones.
 MOST_SPREAD = 0.05
+# That of `Fit.differences`
+MIN_CHANGE = 0.1
+
+
+class Likeness(NamedTuple):
+    """What `Fit.differences` says for each `by`. Empty if the fit has nothing to compare.
+
+    Attributes:
+        differing: How many pairs it lists.
+        verdicts: If none does, what that means for each group column.
+        alike: Whether the graphs' own rows rule out a difference in every pair.
+    """
+
+    differing: dict[str | None, int]
+    verdicts: dict[str, str]
+    alike: bool = False
+
+    @property
+    def undecided(self) -> bool:
+        """Whether the data show neither that the graphs differ nor that they do not."""
+        return not (self.alike or any(self.differing.values()))
+
 
 # The summary, the figures and the report all ask.
-_counted: WeakKeyDictionary[Record, dict[str | None, int]] = WeakKeyDictionary()
+_found: WeakKeyDictionary[Record, Likeness] = WeakKeyDictionary()
 
 
-def differing_pairs(record: Record) -> dict[str | None, int]:
-    """How many pairs `Fit.differences` lists for each `by`. Empty if the fit has nothing to compare."""
-    if record not in _counted:
-        _counted[record] = _count_differing(record)
-    return _counted[record]
+def likeness(record: Record) -> Likeness:
+    if record not in _found:
+        _found[record] = _compare(record)
+    return _found[record]
 
 
-def _count_differing(record: Record) -> dict[str | None, int]:
-    if record.draw_count < MIN_SNAPSHOTS:
-        return {}
+def _compare(record: Record) -> Likeness:
     sampled = np.asarray(record.dataset.active.any(axis=1)).reshape(record.dataset.grid)
     several = [
         axis.name
         for axis, across in ((record.dataset.space, 1), (record.dataset.time, 0))
         if axis and sampled.any(axis=across).sum() > 1
     ]
+    if record.draw_count < MIN_SNAPSHOTS or not several:
+        return Likeness({}, {})
     # Means over a row or a column of the grid can show what single cells cannot.
     ways: list[str | None] = [None, *several] if len(several) > 1 else [*several]
-    return {by: len(find_differences(compare_groups(record, None, by, None)[1])["pair"]) for by in ways}
+    gaps = {by: Gaps(Comparison(compare_groups(record, None, by, None)[1])) for by in ways}
+    differing = {by: len(find_differences(each.comparison)["pair"]) for by, each in gaps.items()}
+    if any(differing.values()):
+        return Likeness(differing, {})
+    verdicts = {by: gaps[by].verdict("difference", MIN_CHANGE) for by in several}
+    return Likeness(differing, verdicts, gaps[ways[0]].excludes(MIN_CHANGE))
 
 
 def leading_network(selection: Selection) -> Pooled | None:
-    """The pooled network, if it has edges and the graphs hardly differ from it."""
+    """The pooled network, if it has edges and no graph is seen to differ from it."""
     record = selection.record
     if record.cells == 1 or selection.rule.criterion:
         return None
@@ -51,5 +80,5 @@ def leading_network(selection: Selection) -> Pooled | None:
         around, total = around + np.sum((own - pooled.value[known]) ** 2), total + np.sum(own**2)
     if around > MOST_SPREAD * total or not len(pooled.pairs):
         return None
-    differing = differing_pairs(record)
+    differing = likeness(record).differing
     return pooled if differing and not any(differing.values()) else None

@@ -5,7 +5,7 @@ import pandas as pd
 from jaxtyping import Int
 
 from jggm._results.answers.selection import Selection
-from jggm._results.answers.tables import node_table
+from jggm._results.answers.tables import graph_table
 from jggm._results.cells import Cells, find_cells
 from jggm._results.record import Record
 
@@ -15,7 +15,7 @@ def module_table(selection: Selection, within: Cells | None) -> pd.DataFrame:
     cells = find_cells(record, within)
     cells = cells[~np.isnan(record.prob[cells, 0])]
     modules = np.array([_modules(record, cell, selection.pairs_of(cell)) for cell in cells], dtype=int)
-    return node_table(record, cells, {"module": modules.ravel()})
+    return graph_table(record, cells, {"module": modules.ravel()})
 
 
 def _modules(record: Record, cell: int, pair: Int[np.ndarray, " edge"]) -> Int[np.ndarray, " node"]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jggm._results.answers.borrowed import borrowed_edges, borrowed_graphs, own_evidence
 from jggm._results.arguments import check_number
 from jggm._results.diagnostics import prob_mcse
 from jggm._results.record import Record
@@ -23,7 +24,8 @@ def edge_table(record: Record, entries: Int[np.ndarray, " edge"], interval: floa
     bounds = np.empty((2, len(entries)))
     for block in record.blocks(len(entries), 1):
         bounds[:, block] = central_interval(record.draws(entries[block]) / SNAPSHOT_SCALE, interval)
-    return pd.DataFrame(
+    value, error = own_evidence(record, cell, pair)
+    table = pd.DataFrame(
         {
             **record.cell_columns(cell),
             **record.pair_columns(pair),
@@ -36,6 +38,12 @@ def edge_table(record: Record, entries: Int[np.ndarray, " edge"], interval: floa
             "n_samples": record.dataset.n[cell],
         }
     )
+    return _with_later(table, observed=value, observed_se=error, borrowed=borrowed_edges(record, cell, pair))
+
+
+def _with_later(table: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
+    """A group column could always have one of these names, and keeps it. The newcomer gains an underscore."""
+    return table.assign(**{name + "_" * (name in table): values for name, values in columns.items()})
 
 
 def range_columns(
@@ -56,3 +64,11 @@ def node_table(
     groups = record.cell_columns(np.repeat(cells, record.nodes))
     columns = {"node": np.tile(np.array(record.dataset.variables, dtype=object), len(cells)), **columns}
     return pd.DataFrame({name + "_" * (name in columns): labels for name, labels in groups.items()} | columns)
+
+
+def graph_table(
+    record: Record, cells: Int[np.ndarray, " cell"], columns: dict[str, np.ndarray]
+) -> pd.DataFrame:
+    """A `node_table` of what the graphs show, which marks those that are mostly borrowed."""
+    borrowed = np.repeat(borrowed_graphs(record)[cells], record.nodes)
+    return _with_later(node_table(record, cells, columns), borrowed=borrowed)

@@ -9,11 +9,14 @@ from jaxtyping import Float, Int
 
 from jggm._common.messages import printable
 from jggm._data.dataset import Axis
-from jggm._results.answers import holdout
+from jggm._results.answers import comparison, holdout
+from jggm._results.answers.borrowed import borrowed_edges, borrowed_graphs
 from jggm._results.answers.changes import LABEL_SHARE
 from jggm._results.answers.empty import ERRORS
 from jggm._results.answers.joint import MIN_SNAPSHOTS, read_draws
 from jggm._results.answers.likeness import leading_network
+from jggm._results.answers.negligible import LEVEL, folded_margins
+from jggm._results.answers.observed import observed
 from jggm._results.answers.pooled import CLEAR_SIGN, Pooled
 from jggm._results.answers.ranking import list_rates, rank
 from jggm._results.answers.selection import DEFAULT_FDR, DEFAULT_THRESHOLD, Rule, Selection
@@ -56,9 +59,13 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
     )
     wanted = _by_first_use(entries % record.pairs)
 
-    count = min(len(wanted), max(MOST_ENTRIES // record.cells, 1))
+    # Other pairs can change too. They come along as far as they cost the likely ones no draws.
+    room = min(MOST_ENTRIES, MOST_DRAWN // total) // record.cells - len(wanted)
+    offered = np.concatenate([wanted, _most_scattered(record, wanted, room)])
+
+    count = min(len(offered), max(MOST_ENTRIES // record.cells, 1))
     while True:
-        pair = np.sort(wanted[:count])
+        pair = np.sort(offered[:count])
         draws = min(total, max(MOST_DRAWN // max(count * record.cells, 1), 1))
         arrays = _arrays(
             selection, dict(zip(strengths, cuts, strict=True)), pair, np.arange(draws) * total // draws
@@ -87,6 +94,11 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
         "folds": [int(fold.stop) for fold in holdout.folds(draws)] if draws >= MIN_SNAPSHOTS else [],
         "levels": holdout.LEVELS,
         "labelShare": LABEL_SHARE,
+        "borrowedGraphs": borrowed_graphs(record).tolist(),
+        "mixture": _mixture(record, pair),
+        "pairsLeftOut": record.pairs - len(pair),
+        "level": LEVEL,
+        "margins": [x.round(4).tolist() for x in folded_margins()],
         "clearSign": CLEAR_SIGN,
         "errors": ERRORS,
         "scale": SCALE,
@@ -96,6 +108,32 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
         "packed": base64.b64encode(packed).decode(),
     }
     return data, _left_out(selection, pair, len(wanted), draws, total)
+
+
+def _most_scattered(record: Record, held: Int[np.ndarray, " k"], count: int) -> Int[np.ndarray, " pair"]:
+    """Of the other pairs, those on which the cells' own rows disagree most, by Cochran's Q."""
+    if count <= 0 or record.cells == 1:
+        return held[:0]
+    value, sd, _ = observed(record)
+    weight, value = np.nan_to_num(sd**-2), np.nan_to_num(value)
+    scatter = (weight * value**2).sum(axis=0) - (weight * value).sum(axis=0) ** 2 / weight.sum(axis=0).clip(1)
+    order = np.argsort(-scatter, kind="stable")
+    return order[~np.isin(order, held)][:count]
+
+
+def _mixture(record: Record, pair: Int[np.ndarray, " k"]) -> dict[str, Any] | None:
+    """What `static/comparison.js` needs. The pairs that are left out count as following the model."""
+    if record.cells == 1 or not comparison.is_reweighed(record):
+        return None
+    likely = np.delete(comparison.likely_edges(record), pair)
+    return {
+        "scales": comparison.SCALES.tolist(),
+        "concentration": comparison.CONCENTRATION.tolist(),
+        "trust": comparison.TRUST,
+        "notable": comparison.NOTABLE,
+        "rounds": comparison.ROUNDS,
+        "leftOut": [int(np.sum(~likely)), int(np.sum(likely))],
+    }
 
 
 def _pooled_rule(rule: Rule) -> dict[str, float]:
@@ -151,14 +189,22 @@ def _arrays(
         "cutProb": strong * record.prob[:, pair],
     }
     first, second = record.ends(pair)
+    value, sd, repeats = observed(record)
+    level, normal = comparison.random_numbers(len(kept), 2)
+    own = {"observed": value[:, pair], "observedSd": sd[:, pair], "repeats": repeats}
     return {
         "first": first.astype("<u4"),
         "second": second.astype("<u4"),
+        **{name: x.astype("<f4") for name, x in (own | {"uniform": level, "normal": normal}).items()},
         **{
             name: np.nan_to_num(np.round(x * SCALE), nan=MISSING).astype("<i2") for name, x in numbers.items()
         },
         "cutPercent": np.stack([spread(*cut, NEVER) for cut in cuts.values()]).astype(np.uint8),
         "active": record.dataset.active.astype(np.uint8),
+        "likely": comparison.likely_edges(record)[pair].astype(np.uint8),
+        "borrowed": borrowed_edges(
+            record, *(x.ravel() for x in np.meshgrid(cells, pair, indexing="ij"))
+        ).astype(np.uint8),
         "draws": draws,
     }
 
@@ -189,9 +235,9 @@ def _axis(axis: Axis | None) -> dict[str, Any] | None:
 
 def _left_out(selection: Selection, pair: np.ndarray, wanted: int, draws: int, total: int) -> list[str]:
     record, lines = selection.record, []
-    if wanted < record.pairs:
+    if (held := max(wanted, len(pair))) < record.pairs:
         lines.append(
-            f"{record.pairs - wanted:,} of the {record.pairs:,} pairs of variables are left out because no "
+            f"{record.pairs - held:,} of the {record.pairs:,} pairs of variables are left out because no "
             f"graph selects them or gives them a probability of {DEFAULT_THRESHOLD}."
         )
     if len(pair) < wanted:

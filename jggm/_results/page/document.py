@@ -19,7 +19,19 @@ from jggm._results.page.canvas import empty_network
 from jggm._results.page.contents import contents
 from jggm._results.record import Record
 
-SCRIPTS = ("data", "sets", "changes", "sides", "search", "network", "picture", "detail", "table", "main")
+SCRIPTS = (
+    "data",
+    "sets",
+    "comparison",
+    "changes",
+    "sides",
+    "search",
+    "network",
+    "picture",
+    "detail",
+    "table",
+    "main",
+)
 # A reader of the page has no Python at hand.
 POINTER = re.compile(r" See Fit\.\w+\.$")
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
 from jggm._data.dataset import Axis
-from jggm._results.answers.likeness import leading_network
+from jggm._results.answers.likeness import leading_network, likeness
 from jggm._results.answers.pooled import Pooled, has_both_signs
 from jggm._results.answers.selection import Selection
 from jggm._results.answers.tables import range_columns
@@ -96,7 +96,10 @@ def plot_networks(
     active, heading = record.dataset.active[cells], None
     if pooled or (pooled is None and not within and leading_network(selection)):
         heading = f"Mean of {len(cells):,} graphs" + (f": {describe_cells(within)}" if within else "")
-        heading += "" if pooled else ", which hardly differ"
+        if not pooled:
+            heading += ", which " + (
+                "hardly differ" if likeness(record).alike else "the data cannot tell apart"
+            )
         edges = Edges.of_mean(Pooled(selection, cells))
         cells, active = cells[:1], active.any(axis=0, keepdims=True)
     elif len(cells) > MOST_PANELS:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jggm._common.atomic import PathLike, replacing
 from jggm._common.pair_order import unpack
+from jggm._results.answers.borrowed import borrowed_graphs
 from jggm._results.answers.selection import Selection
 from jggm._results.cells import Cells, find_cell, find_cells
 from jggm._results.record import Record, label_texts
@@ -83,6 +84,8 @@ def _graph(selection: Selection, cells: np.ndarray) -> "nx.Graph":
         table["weight"] = table["partial_corr"].abs()
     graph = nx.Graph() if len(cells) == 1 else nx.MultiGraph()
     graph.graph["selection"] = str(selection.rule)
+    borrowed = cells[borrowed_graphs(record)[cells]]
+    graph.graph["borrowed"] = "; ".join(record.dataset.cell_name(cell) for cell in borrowed)
     graph.add_nodes_from((name, {"label": name}) for name in record.dataset.variables)
     rows = table.drop(columns=["node", "neighbor"]).to_dict("records")
     # GraphML takes the keys of a multigraph as edge identifiers, which must be unique in the file.

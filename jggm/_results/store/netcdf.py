@@ -3,7 +3,8 @@
 It has two groups. `posterior` holds the kept draws as ArviZ expects them. `jggm` holds the running
 sums, the snapshots and the data's Gram roots, with pairs packed, and in its attribute `description` the
 labels, notes and settings as JSON. A change to any of this needs a new version, and a step in
-`migrations`. Version 2 lacks the plain rows (`memory_*`), the input's digest and the chains.
+`migrations`. Version 3 lacks `repeats` and `seen`, and its chains have no patterns.
+Version 2 also lacks the plain rows (`memory_*`), the input's digest and the chains.
 Version 1 also lacks the settings `model_values` and `prior_values`, the checks, and the arrays that
 tell how the rows were treated, and its snapshots are one dense array.
 """
@@ -26,7 +27,7 @@ from jggm._results.store.migrations import upgrade_arrays
 from jggm._runner import snapshots
 from jggm._runner.samples import EdgeDraws, Samples
 
-FORMAT, VERSION = "jggm fit", 3
+FORMAT, VERSION = "jggm fit", 4
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 DATA_ARRAYS = {
@@ -41,6 +42,8 @@ DATA_ARRAYS = {
     "ties": ("cell",),
     "chance": ("node",),
     "chance_power": ("cell",),
+    "repeats": ("cell", "other_cell"),
+    "seen": ("cell", "node"),
     "loadings": ("cell", "factor", "node"),
 }
 MEMORY_ARRAYS = {

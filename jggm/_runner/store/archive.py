@@ -13,7 +13,7 @@ from jggm._common.compat import enable_x64
 from jggm._common.errors import InputError
 from jggm._runner.store.encoding import decode, encode
 
-FORMAT, VERSION = "jggm checkpoint", 3
+FORMAT, VERSION = "jggm checkpoint", 4
 _UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
 

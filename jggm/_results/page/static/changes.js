@@ -12,10 +12,9 @@ const WAYS = {
 };
 
 // The changes that are called, and all the claims that were weighed.
-function findChanges(fit, a, b, fdr, minChange) {
-  const claims = range(fit.pairs)
-    .filter((pair) => a.knowing(pair).length && b.knowing(pair).length)
-    .map((pair) => examine(fit, a, b, pair, minChange));
+function findChanges(comparison, fdr, minChange) {
+  const { fit } = comparison;
+  const claims = comparison.pairs.map((pair) => examine(comparison, pair, minChange));
   const heldOut = heldOutErrors(fit, claims);
   const likely = claims.filter((claim) => claim.prob >= fit.threshold).sort(mostProbableFirst);
   let errors = 0;
@@ -24,14 +23,15 @@ function findChanges(fit, a, b, fdr, minChange) {
       errors += 1 - claim.prob;
       return Math.max(errors, heldOut(k + 1)) / (k + 1) <= fdr + 1e-12;
     })
-    .map((claim) => describe(fit, a, b, claim));
+    .map((claim) => describe(comparison, claim));
   return { rows, claims };
 }
 
-function examine(fit, a, b, pair, minChange) {
-  const [was, now] = [a, b].map((side) => side.draws(pair).mean);
-  const [keptA, keptB] = [a, b].map((side) => side.mean("kept", pair));
-  const [before, after] = [a, b].map((side) => side.mean("mean", pair));
+function examine(comparison, pair, minChange) {
+  const { fit, sides } = comparison;
+  const [was, now] = comparison.draws(pair).map(({ mean }) => mean);
+  const [keptA, keptB] = sides.map((side) => side.mean("kept", pair));
+  const [before, after] = [was, now].map((draws) => total(draws) / fit.draws / fit.drawScale);
   const margin = minChange * fit.drawScale + 1e-9;
   const moves = new Int8Array(fit.draws);
   const [rises, falls] = [0, 1].map(() => fit.folds.map(() => 0));
@@ -80,25 +80,29 @@ function heldOutErrors(fit, claims) {
   };
 }
 
-function describe(fit, a, b, claim) {
+function describe(comparison, claim) {
+  const { fit } = comparison;
+  const { difference: observed, se: observedSe } = comparison.own.get(claim.pair);
   const direction = total(claim.rises) >= total(claim.falls) ? 1 : -1;
-  const [x, y] = [a, b].map((side) => side.draws(claim.pair));
+  const [x, y] = comparison.draws(claim.pair);
   const changed = range(fit.draws).filter((draw) => claim.moves[draw] === direction);
   const [change, count] = Object.entries(WAYS)
     .map(([name, holds]) => [name, changed.filter((k) => holds(x.mean[k], y.mean[k], x.present[k], y.present[k])).length])
     .find(([, count]) => count >= fit.labelShare * changed.length);
   const bounds = interval(y.mean.map((value, draw) => (value - x.mean[draw]) / fit.drawScale));
-  return { ...claim, ...bounds, change, labelProb: count / fit.draws, both: change === "flips" };
+  return { ...claim, ...bounds, observed, observedSe, change, labelProb: count / fit.draws, both: change === "flips" };
 }
 
-function whyNoChange(fit, a, b, claims, minChange) {
-  if (!a.df || !b.df) return "One side has too few samples to show any change.";
-  const least = fit.errors * Math.sqrt(a.variance + b.variance);
+function whyNoChange(comparison, claims, minChange) {
+  const { fit, pairs } = comparison;
+  if (comparison.sides.some((side) => !side.df)) return "One side has too few samples to show any change.";
+  const bounds = Float64Array.from(pairs, (pair) => comparison.ruledOut(pair)).filter((bound) => bound >= 0).sort();
+  const ruledOut = `a change of more than ${fixed(Math.ceil(100 * bounds.at(-1)) / 100)} in any pair${fit.pairsLeftOut ? " on this page" : ""}`;
   const power =
-    least >= 1
-      ? "Power is lacking: there are too few samples to show a change of any size."
-      : least > minChange
-        ? `These samples cannot tell a change below ${fixed(least)} from none, so one may have been missed.`
-        : `These samples can tell a change of ${fixed(least)} from none.`;
+    !bounds.length || bounds[bounds.length >> 1] >= 1
+      ? "The data cannot tell the groups apart: their own rows rule out no change."
+      : bounds.at(-1) > minChange
+        ? `The data cannot tell the groups apart. With 95% probability each, their own rows rule out only ${ruledOut}.`
+        : `With 95% probability each, the data rule out ${ruledOut}.`;
   return `${likeliest(fit, claims)} ${power}`;
 }

@@ -23,7 +23,7 @@ function saveFile(name, type, ...parts) {
 }
 
 async function unpack({ packed, arrays }) {
-  const types = { uint32: Uint32Array, int16: Int16Array, uint8: Uint8Array, int8: Int8Array };
+  const types = { uint32: Uint32Array, float32: Float32Array, int16: Int16Array, uint8: Uint8Array, int8: Int8Array };
   const text = atob(packed);
   const bytes = new Uint8Array(text.length);
   for (let k = 0; k < text.length; k++) bytes[k] = text.charCodeAt(k);
@@ -94,7 +94,9 @@ class Fit {
       const prob = this.selectedProb(entry, cut);
       if (Number.isNaN(prob)) continue;
       const [value, lower, upper] = ["mean", "lower", "upper"].map((name) => this.number(name, entry));
-      rows.push({ cell, pair, prob, value, lower, upper });
+      const observedSe = this.arrays.observedSd[entry] * Math.sqrt(this.arrays.repeats[cell * (this.cells + 1)]);
+      const own = { observed: this.arrays.observed[entry], observedSe, borrowed: this.arrays.borrowed[entry] === 1 };
+      rows.push({ cell, pair, prob, value, lower, upper, ...own });
     }
     return rows;
   }

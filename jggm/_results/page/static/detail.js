@@ -33,7 +33,7 @@ function drawDetail(fit, pair, cut, current, onCell) {
     );
     if (crossed) made.style.background = color + Math.round((150 * Math.abs(mean)) / strongest).toString(16).padStart(2, "0");
     made.classList.toggle("selected", !Number.isNaN(fit.selectedProb(cell * fit.pairs + pair, cut)));
-    made.classList.toggle("borrowed", !fit.evidence(cell, pair));
+    made.classList.toggle("borrowed", fit.arrays.borrowed[cell * fit.pairs + pair] === 1);
     made.classList.toggle("current", current.length < fit.cells && current.includes(cell));
     return made;
   }

@@ -126,7 +126,8 @@ class Explorer {
     const shown = { kind: pooled ? "pooled" : "edges", rows, rule: own ? fit.rule : sliders };
     if (!set.cells.length) return { ...shown, headline: "Choose one graph or more" };
     const borrowed = pooled ? "None of these graphs has enough samples." : "Too few samples: any edges here come from the prior and the other graphs.";
-    const remark = !set.df ? borrowed : rows.length ? null : set.whyNoEdge(strength);
+    const mostly = !pooled && fit.borrowedGraphs[set.cells[0]] ? "This graph is mostly borrowed: its own rows do not show most of its edges." : null;
+    const remark = !set.df ? borrowed : rows.length ? mostly : set.whyNoEdge(strength);
     return { ...shown, headline: `${counted(rows.length, "edge")} in ${set}`, remark };
   }
 
@@ -135,8 +136,9 @@ class Explorer {
     const shown = { kind: "changes", rows: [], rule: `changes of more than ${minChange}, ${rate}` };
     if (!a.cells.length || !b.cells.length) return { ...shown, headline: "Choose one graph or more on each side" };
     if (a.overlaps(b)) return { ...shown, headline: "Choose two sides with no graph in common" };
-    const { rows, claims } = findChanges(this.fit, a, b, percent / 100, minChange);
-    const remark = rows.length ? null : whyNoChange(this.fit, a, b, claims, minChange);
+    const comparison = new Comparison(this.fit, a, b);
+    const { rows, claims } = findChanges(comparison, percent / 100, minChange);
+    const remark = rows.length ? null : whyNoChange(comparison, claims, minChange);
     return { ...shown, rows, remark, headline: `${counted(rows.length, "change")} from ${a} to ${b}` };
   }
 

@@ -8,9 +8,7 @@ class CellSet {
     const chosen = places.map((some) => new Set(some));
     const cells = range(fit.cells).filter((cell) => fit.axes.every((axis, k) => chosen[k].has(fit.place(axis, cell))));
     const dfs = cells.filter((cell) => fit.sampled(cell)).map((cell) => fit.df[cell]);
-    // That of the cells' mean, in which a small one counts as much as a large one
-    const variance = total(dfs.map((df) => 1 / df)) / dfs.length ** 2;
-    Object.assign(this, { fit, places, cells, df: total(dfs), variance });
+    Object.assign(this, { fit, places, cells, df: total(dfs) });
   }
 
   overlaps(other) {
@@ -97,10 +95,14 @@ function interval(draws) {
   const sorted = Float64Array.from(draws).sort();
   const [lower, upper] = [0.025, 0.975].map((share) => {
     const place = Math.min(Math.max(share * (sorted.length + 1) - 1, 0), sorted.length - 1);
-    const [low, high] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
-    return sorted.length > 1 ? low + (high - low) * (place % 1) : NaN;
+    return sorted.length > 1 ? interpolate(sorted, place) : NaN;
   });
   return { lower, upper };
+}
+
+function interpolate(values, place) {
+  const [low, high] = [values[Math.floor(place)], values[Math.ceil(place)]];
+  return low + (high - low) * (place % 1);
 }
 
 function likeliest(fit, claims) {

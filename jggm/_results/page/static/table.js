@@ -22,10 +22,13 @@ function tableColumns(fit, kind) {
     number(title, name, "value"), number("95% from", `${name}_lower`, "lower"), number("to", `${name}_upper`, "upper"),
   ];
   const prob = number("Probability", "prob", "prob");
+  // A group column keeps its name, as in Fit.edges.
+  const later = (name) => (kind === "edges" && fit.axes.some((axis) => axis.csvName === name) ? `${name}_` : name);
+  const own = [number("Own rows", later("observed"), "observed"), number("Their standard error", later("observed_se"), "observedSe")];
   if (kind === "changes") {
     const change = [text("How", "change", (row) => row.change), number("Probability of that", "prob_label", "labelProb")];
     const sides = [number("First", "partial_corr_a", "before"), number("Second", "partial_corr_b", "after")];
-    return [...ends, number("Probability of a change", "prob", "prob"), ...change, ...sides, ...estimate("Difference", "difference")];
+    return [...ends, number("Probability of a change", "prob", "prob"), ...change, ...sides, ...estimate("Difference", "difference"), ...own];
   }
   if (kind === "pooled") {
     const extremes = [number("Lowest graph", "partial_corr_min", "min"), number("Highest", "partial_corr_max", "max")];
@@ -35,7 +38,8 @@ function tableColumns(fit, kind) {
     ...label(axis.name, axis.csvName, axis, (row) => fit.place(axis, row.cell)),
     order: (a, b) => fit.place(axis, a.cell) - fit.place(axis, b.cell),
   }));
-  return [...groups, ...ends, prob, ...estimate("Partial correlation", "partial_corr")];
+  const borrowed = text("Borrowed", later("borrowed"), (row) => (row.borrowed ? "borrowed" : ""), (row) => (row.borrowed ? "True" : "False"));
+  return [...groups, ...ends, prob, ...estimate("Partial correlation", "partial_corr"), ...(fit.cells > 1 ? [...own, { ...borrowed, mark: true }] : [])];
 }
 
 class Table {
@@ -77,7 +81,7 @@ class Table {
     const typed = byId("filter").value;
     const ends = readPair(this.fit.names, typed);
     const words = typed.toLowerCase().split(/[\s–—]+/).filter((word) => word && word !== "-");
-    const texts = this.columns.filter((column) => !column.numeric);
+    const texts = this.columns.filter((column) => !column.numeric && !column.mark);
     const hasWords = (row) => words.every((word) => texts.some((column) => column.shown(row).toLowerCase().includes(word)));
     this.listed = this.rows.filter(ends ? (row) => joins(this.fit, row.pair, ends) : hasWords);
     if (this.order) this.listed.sort(this.order);

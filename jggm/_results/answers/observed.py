@@ -1,0 +1,120 @@
+"""What each cell's own rows show of each pair, with no borrowing of that pair's value.
+
+A pair's partial correlation is the correlation of its two residuals from the regression on all other
+variables. Here the fitted graph gives that regression, and the cell's rows alone give the correlation. An
+error in the graph enters only as its square, so the estimate is nearly unbiased, with the variance
+(1 − ρ²)² / df of any correlation (Ren, Sun, Zhang and Zhou 2015). It needs nothing that a fit does not store.
+"""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jggm._common.pair_order import pack, unpack
+from jggm._data.dataset import Dataset
+from jggm._results.answers.shrinkage import Shrinkage
+from jggm._results.record import Record
+
+# A correlation from fewer degrees of freedom is biased toward 0, so the graph fills the cell up to these.
+_FILLED_DF = 60
+# A pseudo-likelihood keeps neither a partial correlation below 1 nor a precision matrix positive definite.
+_MOST, _LEAST_EIGENVALUE = 0.9999, 0.01
+_BLOCK_ENTRIES = 2**22
+
+Square = Float[np.ndarray, "node node"]
+
+
+class Observed(NamedTuple):
+    """NaN where a cell has no evidence on a pair.
+
+    Attributes:
+        sd: The standard error, were the rows independent.
+        repeats: As in `Dataset`. Two cells' estimates have the covariance repeats × sd × sd.
+    """
+
+    value: Float[np.ndarray, "cell pair"]
+    sd: Float[np.ndarray, "cell pair"]
+    repeats: Float[np.ndarray, "cell cell"]
+
+
+_found: WeakKeyDictionary[Record, Observed] = WeakKeyDictionary()
+
+
+def observed(record: Record) -> Observed:
+    if record not in _found:
+        found = np.full((2, record.cells, record.pairs), np.nan, np.float32)
+        for cell in np.flatnonzero(record.dataset.active.any(axis=1) & has_own_evidence(record)):
+            found[:, cell] = np.where(record.has_evidence(cell), _of_cell(record, int(cell)), np.nan)
+        _found[record] = Observed(found[0], found[1], _repeats(record.dataset))
+    return _found[record]
+
+
+def has_own_evidence(record: Record) -> bool:
+    """Files up to format 3 do not say how much of their latent values the data showed."""
+    return record.settings.get("transform") != "latent" or record.dataset.seen is not None
+
+
+def _repeats(data: Dataset) -> Float[np.ndarray, "cell cell"]:
+    """For a file up to format 3, what its sampler allowed for."""
+    if data.repeats is not None:
+        return data.repeats
+    if data.chance is None or data.chance_power is None:
+        return np.diag(np.ones(len(data.df)) / (1 if data.power is None else data.power))
+    return np.diag(1 / data.chance_power) + np.sqrt(np.outer(data.df, data.df)) * data.chance.mean() ** 2
+
+
+def _of_cell(record: Record, cell: int) -> tuple[Float[np.ndarray, " pair"], Float[np.ndarray, " pair"]]:
+    """The estimates and their errors.
+
+    Whatever the graph fills in (missing values, latent ones, or rows) pulls the correlation toward its own.
+    As in a step of EM, it moves by the share of the information that was observed, so that step is scaled up.
+    """
+    data, df = record.dataset, max(int(record.dataset.df[cell]), 1)
+    kept = Shrinkage(record, np.array([cell])).kept(np.arange(record.pairs))
+    fitted = record.samples.partial_corr[cell] * record.has_evidence(cell) / np.where(kept > 0, kept, 1)
+    fitted = fitted.clip(-_MOST, _MOST)
+    precision = unpack(-fitted[None], record.nodes, 1)[0]
+    noise_sd = np.nan_to_num(record.samples.noise_sd[:, :, cell].mean(axis=(0, 1), dtype=float), nan=1)
+    residual = data.root[cell] / noise_sd @ precision
+    products, own_df = residual.T @ residual, np.float64(df)
+    if data.missing is not None and (missing := data.missing[cell]).any():
+        hidden, shown = _imputed(precision, missing := missing[missing.any(axis=1)])
+        products += precision @ hidden @ precision * (df / data.n[cell])
+        own_df = df * (data.n[cell] - len(missing) + pack(shown.T @ shown)) / data.n[cell]
+    if data.seen is not None:
+        own_df = own_df * pack(np.outer(data.seen[cell], data.seen[cell]))
+    filled_df, own_df = max(df, _FILLED_DF), np.maximum(own_df, 1e-3)
+    products += (filled_df - df) * precision
+    filled = _correlation(products, fitted)
+    # Taken midway, the error makes a difference about as notable as it is in Fisher's z.
+    sd = (1 - ((filled + fitted) / 2) ** 2) / np.sqrt(own_df)
+    return fitted + (filled - fitted) * filled_df / own_df, sd
+
+
+def _correlation(products: Square, fitted: Float[np.ndarray, " pair"]) -> Float[np.ndarray, " pair"]:
+    """From the products of r = Θx. The residuals of a pair on the rest are r_i + ρ r_j and r_j + ρ r_i."""
+    first, second = (pack(x) for x in np.broadcast_arrays(np.diag(products)[:, None], np.diag(products)))
+    cross = pack(products)
+    one, other = (a + 2 * fitted * cross + fitted**2 * b for a, b in ((first, second), (second, first)))
+    both = (1 + fitted**2) * cross + fitted * (first + second)
+    return (both / np.sqrt(np.maximum(one * other, np.finfo(float).tiny))).clip(-_MOST, _MOST)
+
+
+def _imputed(
+    precision: Square, missing: Bool[np.ndarray, "row node"]
+) -> tuple[Square, Float[np.ndarray, "row node"]]:
+    """The missing values' summed covariance, and the share of each residual's variance that a row shows."""
+    nodes, counts = len(precision), missing.sum(axis=1)
+    hidden, shown = np.zeros(nodes**2), np.ones(missing.shape)
+    for count in np.unique(counts):
+        rows = np.flatnonzero(counts == count)
+        for some in np.array_split(rows, -(-len(rows) * count * nodes // _BLOCK_ENTRIES)):
+            lacking = np.nonzero(missing[some])[1].reshape(len(some), count)
+            entries = lacking[:, :, None] * nodes + lacking[:, None]
+            values, vectors = np.linalg.eigh(precision.ravel()[entries])
+            root = vectors / np.sqrt(np.maximum(values, _LEAST_EIGENVALUE))[:, None]
+            hidden += np.bincount(entries.ravel(), (root @ root.mT).ravel(), nodes**2)
+            shown[some] -= ((root.mT @ precision[lacking]) ** 2).sum(axis=1)
+    return hidden.reshape(nodes, nodes), shown.clip(0) * ~missing
