@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from jggm._common.errors import warn
 from jggm._data.arguments.options import name_list
-from jggm._data.arguments.treatment import Control, Treatment
+from jggm._data.arguments.treatment import Control, Treatment, robust_by_default
 from jggm._data.dataset import Dataset
 from jggm._data.prepare import prepare
 from jggm._editions.edition import TODAY, Edition, edition_of
@@ -102,7 +102,8 @@ def fit(
         robust: Weigh rows by how well they fit. By default on, except for the paper's model.
         hidden: How many unmeasured common causes to take out, or "auto".
         sample_weight: A column of sampling weights, such as a survey's. The graph is the population's.
-        missing: Codes that mean missing, such as `[-999]`, or a dict {column: codes}.
+        missing: Codes that mean missing, such as `[-999]`, or a dict {column: codes}. False says that
+            no value of a variable is missing: an empty field is a zero.
         transpose: Whether `table` has one row a variable. By default, only if its format says so.
         long: For one row a measurement, the columns `[sample, variable, value]`, or True to find them.
         annotation: A table (or path) that describes a matrix's rows, such as probes with their genes.
@@ -217,6 +218,5 @@ def _gather(given: dict[str, Any]) -> tuple[_Source, Sampling, Running]:
         table, control = table.table, Control(table.what, sampling.seed)
     if given["covariates"] is not None:
         given["covariates"] = name_list("covariates", given["covariates"])
-    robust = isinstance(sampling.model, PartialCorrelation) and given["n"] is None
-    robust = robust and given["transform"] != "latent"
+    robust = robust_by_default(isinstance(sampling.model, Neighborhood), given)
     return _Source(table, given, control, robust), sampling, running

@@ -12,6 +12,7 @@ import pandas as pd
 from jggm._common.errors import InputError
 from jggm._common.messages import option
 from jggm._data.arguments.request import Request, as_request
+from jggm._data.arguments.treatment import robust_by_default
 from jggm._data.dataset import Axis, Dataset
 from jggm._data.inspection import Inspection
 from jggm._data.observe import Observations, observe, opened
@@ -46,7 +47,7 @@ def inspect(table: Any, **options: Any) -> Inspection:
     # Told by its name, since importing the models would import JAX.
     paper = type(options.pop("model", None)).__name__ == "Neighborhood"
     if options.get("robust") is None:
-        options["robust"] = not paper and options.get("n") is None
+        options["robust"] = robust_by_default(paper, options)
     request = as_request(table, **options)
     if request.n is not None:
         return _of_matrices(table, from_covariances(table, request))

@@ -1,8 +1,13 @@
 """jggm as a covariance estimator of scikit-learn, which nilearn takes too. Needs `jggm[sklearn]`."""
 
+import re
+import warnings
+from collections.abc import Collection
+from inspect import signature
 from typing import Any, Literal, Self
 
 import numpy as np
+from jaxtyping import Float
 
 try:
     from sklearn.covariance import EmpiricalCovariance
@@ -11,7 +16,9 @@ try:
 except ImportError as error:
     raise ImportError("jggm.sklearn needs scikit-learn 1.6 or later: pip install 'jggm[sklearn]'.") from error
 
+from jggm._common.errors import InputError
 from jggm._fit import fit
+from jggm._read.source import SEE_INSPECT
 from jggm._results.prediction.conditional import Normal
 from jggm._spec.models import Neighborhood, PartialCorrelation
 from jggm._spec.priors import MRF, Bernoulli
@@ -19,6 +26,7 @@ from jggm._spec.priors import MRF, Bernoulli
 __all__ = ["GraphCovariance"]
 
 _NUMBERS = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
+_OF_FIT = frozenset(signature(fit).parameters)
 
 
 class GraphCovariance(EmpiricalCovariance):
@@ -62,7 +70,16 @@ class GraphCovariance(EmpiricalCovariance):
         """`X` has one row a sample, and `y` is ignored."""
         X = validate_data(self, X, ensure_min_samples=2, ensure_min_features=2, **_NUMBERS)
         names = list(getattr(self, "feature_names_in_", (f"x{j}" for j in range(X.shape[1]))))
-        found = fit(X, variables=names, **self.get_params(deep=False))
+        own = self.get_params(deep=False)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                found = fit(X, variables=names, **own)
+            except InputError as error:
+                raise InputError(_in_own_terms(str(error), own)) from None
+        for warning in caught:
+            text = _in_own_terms(str(warning.message), own)
+            warnings.warn_explicit(text, warning.category, warning.filename, warning.lineno)
         self.location_ = found._estimate.coefficients[0, 0]
         self.covariance_ = found.covariance().to_numpy()
         self.precision_ = found.precision(refit=False).to_numpy()
@@ -77,7 +94,32 @@ class GraphCovariance(EmpiricalCovariance):
         # A row without values has the density 1.
         return float(np.where(np.isnan(X).all(axis=1), 0, density).mean())
 
+    def mahalanobis(self, X: Any) -> Float[np.ndarray, " row"]:
+        """The squared distance of each row. That of an incomplete row is of the values that are there."""
+        check_is_fitted(self)
+        x = validate_data(self, X, reset=False, **_NUMBERS) - self.location_
+        distance = np.zeros(len(x))
+        patterns, pattern = np.unique(~np.isnan(x), axis=0, return_inverse=True)
+        for k, known in enumerate(patterns):
+            rows = x[pattern.ravel() == k][:, known].T
+            solved = np.linalg.solve(self.covariance_[known][:, known], rows)
+            distance[pattern.ravel() == k] = (rows * solved).sum(axis=0)
+        return distance
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _in_own_terms(message: str, own: Collection[str]) -> str:
+    """A message of `fit`, with advice that does not rest on arguments which the estimator lacks."""
+    message = re.sub(
+        r"(?:add|with) exclude=(\[.*?\])(?: \(--exclude.*?\)(?=[.,]))?",
+        lambda match: f"{'drop' if match[0].startswith('add') else 'by dropping'} {match[1]} from X",
+        message.removesuffix(SEE_INSPECT),
+    )
+    lacking = sorted(_OF_FIT.intersection(re.findall(r"(\w+)=", message)).difference(own))
+    if lacking:
+        message += f" For {' and '.join(f'{name}=' for name in lacking)}, call jggm.fit, or change X first."
+    return message

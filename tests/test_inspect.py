@@ -98,3 +98,10 @@ def test_it_imports_no_jax():
     script = "import sys; from jggm._cli.main import main; main(sys.argv[1:]); sys.exit('jax' in sys.modules)"
     command = [sys.executable, "-c", script, "inspect", CASES / "redcap.csv", "--model", "paper"]
     assert b"18 samples" in subprocess.run(command, check=True, capture_output=True).stdout
+
+
+def test_it_has_the_defaults_of_fit_for_latent_variables():
+    table = pd.DataFrame(np.random.default_rng(0).integers(4, size=(50, 3)))
+    found = jggm.inspect(table, transform="latent")
+    assert (found.error, found.shape) == (None, (50, 3))
+    assert "robust=" in jggm.inspect(table, transform="latent", robust=True).error

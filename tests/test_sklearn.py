@@ -60,6 +60,24 @@ def test_every_column_keeps_its_place():
     assert found.edge_prob_.shape == (10, 10)
 
 
+def test_the_distance_of_an_incomplete_row_is_of_its_values():
+    found = GraphCovariance()
+    found.location_, found.covariance_, x = np.arange(10), TRUTH, rows(4)
+    x[1, 3], x[2, :5], x[3] = np.nan, np.nan, np.nan
+    expected = [
+        (row - found.location_)[k] @ np.linalg.inv(TRUTH[k][:, k]) @ (row - found.location_)[k]
+        for row, k in zip(x, ~np.isnan(x), strict=True)
+    ]
+    np.testing.assert_allclose(found.mahalanobis(x), expected)
+
+
+def test_its_advice_needs_no_argument_that_it_lacks():
+    x = rows(60)
+    x[:, 7] = x[:, 2]
+    with pytest.raises(jggm.InputError, match=r"'x7' duplicates 'x2'.*, drop \['x7'\] from X\.$"):
+        GraphCovariance(**SHORT).fit(x)
+
+
 def test_cross_validation_prefers_it_to_the_sample_covariance():
     ours, plain = (
         cross_val_score(e, rows(40), cv=4) for e in (GraphCovariance(**SHORT), EmpiricalCovariance())

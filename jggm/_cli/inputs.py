@@ -53,13 +53,15 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
     data.add_argument("--no-center", dest="center", action="store_false", help="take every mean to be zero")
     data.add_argument("--time-order", **names, help="the time labels, earliest first")
-    data.add_argument(
+    gaps = data.add_mutually_exclusive_group()
+    gaps.add_argument(
         "--missing",
         type=_names,
         action="extend",
         metavar="CODES",
         help="codes that mean missing, in every variable or in one column: --missing=-999,age=99",
     )
+    gaps.add_argument("--no-missing", action="store_true", help="no value is missing: an empty field is 0")
 
     layouts = parser.add_argument_group("tables that do not have one row a sample")
     layouts.add_argument(
@@ -112,6 +114,8 @@ def input_options(args: argparse.Namespace) -> dict[str, Any]:
     options = {name: getattr(args, name) for name in OPTIONS if getattr(args, name) is not None}
     if "missing" in options:
         options["missing"] = _codes(options["missing"])
+    if args.no_missing:
+        options["missing"] = False
     return options
 
 

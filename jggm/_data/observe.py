@@ -14,12 +14,16 @@ from jggm._data.arguments.request import Request
 from jggm._data.arguments.spelling import respell
 from jggm._data.cells.covariance import is_triangle
 from jggm._data.cells.grid import Grid, build_grid
+from jggm._data.cells.times import follows
 from jggm._data.checks.review import looks_like_covariance
+from jggm._data.checks.unlike import unanswered, unlike_the_rest
+from jggm._data.rows.links import unplaced
 from jggm._data.variables.choose import read_variables
 from jggm._data.variables.covariates import Covariates, read_covariates
 from jggm._data.variables.missing import blank_codes
 from jggm._data.variables.units import without_units
 from jggm._read.formats.bookkeeping import likely_controls, sample_names
+from jggm._read.labels import levels
 from jggm._read.source import Source, pointing_to_inspect, read_source
 from jggm._read.table import Table
 
@@ -57,13 +61,28 @@ def opened(
     try:
         with pointing_to_inspect():
             roles, changed = respell(request.roles, [*table.names, *table.gone], table.notes)
-            request = request.respelled(roles, changed)
+            request = _dated(table, request.respelled(roles, changed))
             table = blank_codes(table, request.codes, roles, source.long.value if source.long else None)
             yield replace(source, table=without_units(table, roles, request.categorical)), request
     except InputError as error:
         if not source.hint:
             raise
         raise InputError(f"{source.hint} As it stands, it cannot be used. {error}") from None
+
+
+def _dated(table: Table, request: Request) -> Request:
+    """Give `date_format` to the columns of `sequence`, and leave it to `time` unless it is only theirs."""
+    form, time, sequence = request.date_format, request.roles.time, request.treatment.sequence
+    if form is None or not sequence:
+        return request
+    written = [name for name in (*sequence, time) if name and follows(levels(table, name).texts, form)]
+    if not written and not time:
+        table.notes.append(
+            f"{option('date_format')} had no effect: no date in {listing(sequence)} follows it."
+        )
+    of_time = time in written or (time and not written)
+    treatment = replace(request.treatment, date_format=form)
+    return replace(request, treatment=treatment, date_format=form if of_time else None)
 
 
 def observe(table: Table, request: Request) -> Observations:
@@ -73,10 +92,13 @@ def observe(table: Table, request: Request) -> Observations:
     names, x = read_variables(table, roles, request.duplicates)
     covariates = read_covariates(table, roles.covariates, request.categorical)
     labels = " or ".join(quote(name) for name in (roles.space, roles.time) if name)
-    kept = np.ones(len(x), bool)
+    kept, expired = np.ones(len(x), bool), np.zeros(len(x), bool)
+    if request.treatment.sequence and (expired := unanswered(x)).any():
+        expired &= unplaced(table, grid.cell, request.treatment, request.codes.get(None, ()))
     for lacking, why in (
         (grid.cell < 0, f"without a label in {labels}"),
         (np.isnan(x).all(axis=1), "in which every variable is missing"),
+        (expired, "without answers, and without a time of their own in the series"),
         (~covariates.known, f"with a missing covariate ({listing(roles.covariates)})"),
     ):
         rows = np.flatnonzero(lacking & kept)
@@ -87,6 +109,9 @@ def observe(table: Table, request: Request) -> Observations:
             table.notes.append(f"Left out {count(len(rows), 'row')} {why}: {table.where_all(rows)}.")
 
     rows = np.flatnonzero(kept)
+    if roles.variables is None:
+        in_series = request.treatment.sequence is not None
+        table.notes += unlike_the_rest(table, names, x, roles, in_series)
     called = sample_names(table)
     table.notes += likely_controls([called[row] for row in rows] if called else [], names)
     rows = rows[np.argsort(grid.cell[rows], kind="stable")]

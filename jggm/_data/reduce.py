@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from jggm._common.messages import count, printable
+from jggm._common.messages import count, option, printable
 from jggm._data.arguments.options import refuse
 from jggm._data.arguments.treatment import Treatment
 from jggm._data.cells.compress import Cell, assemble
@@ -15,9 +15,10 @@ from jggm._data.cells.grid import Grid
 from jggm._data.checks import assumptions as checks
 from jggm._data.checks import ties
 from jggm._data.checks.assumptions import check_rows
-from jggm._data.checks.collinear import check_collinear, refuse_copies, rounded_combinations
+from jggm._data.checks.collinear import check_collinear, name_sums, refuse_copies
 from jggm._data.checks.review import review
 from jggm._data.checks.suspects import spare_columns
+from jggm._data.checks.totals import near_totals
 from jggm._data.dataset import Check, Dataset, Rows
 from jggm._data.digest import digest
 from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
@@ -83,13 +84,14 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
     lost, lost_df = _examine(cells, names, grid, notes, method, response)
     restored = any(along.size for along in lost)
     if cut:
-        latent.check_directions(restored)
-    if treatment.transform is None and not restored:
-        notes += rounded_combinations(cells, names, raw)
+        latent.check_directions(restored, name_sums(lost, names))
+    totals = [] if restored and response is None else near_totals(raw, cell, names, bool(treatment.transform))
+    notes += totals
     treated = treat(stack, links, lost, lost_df, _untied(raw, stack), treatment, method)
     notes += checks.few_units(treated.evidence, links)
     spare = spare_columns(table, names, [*groups, *treatment.columns])
     found = check_rows(treated, links, table, spare, treatment, restored)
+    found = checks.with_known_cause(found, raw, bool(totals), treatment)
     if treatment.transform in ("log", "log1p", "rank", "latent") and are_counts(raw) and np.nanmax(raw) > 100:
         found.append(checks.totals(raw, stack.cell))
 
@@ -179,7 +181,12 @@ def _examine(
             )
         if response is None:
             lost = lost_by_cell(cells, groups)
-            if most := max(along.shape[1] for along in lost):
+            if sums := name_sums(lost, names):
+                notes.append(
+                    f"The sum of {sums} is constant, as for the indicators of a category or the shares of a "
+                    f"whole. {_RESTORED} If it is a category, list its columns in {option('covariates')}."
+                )
+            elif most := max(along.shape[1] for along in lost):
                 notes.append(
                     f"The data have lost {count(most, 'direction')}, as after normalising each sample or "
                     f"removing principal components. {_RESTORED}"

@@ -13,7 +13,7 @@ from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option
 from jggm._read.files import read_file
 from jggm._read.formats import feature_counts, htseq, maxquant, olink, qiime
-from jggm._read.formats.bookkeeping import without_bookkeeping, without_controls, without_excluded
+from jggm._read.formats.bookkeeping import without_bookkeeping, without_excluded, without_marked
 from jggm._read.groups import from_groups, from_subjects, is_groups, is_subjects
 from jggm._read.layout.hints import has_label_row, layout_hint, turned_hint
 from jggm._read.layout.long import spread
@@ -100,7 +100,7 @@ def read_source(source: Any, reading: Reading, roles: Roles, layout: Layout, tra
     )
     with pointing_to_inspect():
         arranged = _arrange(found, sheet, annotation, roles, layout)
-        table = without_excluded(without_controls(arranged.table, roles), roles)
+        table = without_excluded(without_marked(arranged.table, roles), roles)
     if sheet is not None and not _matters(sheet, table, roles):
         table.notes.append(
             f"{option('samples')} had no effect but to choose the samples: none of its columns has a role. "
@@ -153,7 +153,7 @@ def _arrange(
 
 
 def _spread(table: Table, roles: Roles, layout: Layout) -> Source:
-    table = without_controls(table, roles)
+    table = without_marked(table, roles)
     if olink.is_long(table):
         table = replace(olink.without_control_assays(table, roles.variables or ()), kind=olink.KIND)
     long = choose_long(table, roles, layout.long or ())

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+from jaxtyping import Bool
 
 from jggm._common.errors import InputError
 from jggm._common.messages import SHOWN, listing, quote
@@ -210,6 +212,10 @@ def folded(name: str) -> str:
 
 def take(column: Column, rows: np.ndarray) -> Column:
     return column.iloc[rows] if isinstance(column, pd.Series) else column.take(rows)
+
+
+def blanked(column: Column, gaps: Bool[np.ndarray, " row"]) -> Column:
+    return column.mask(gaps) if isinstance(column, pd.Series) else pc.if_else(gaps, "", column)
 
 
 def text_column(fields: Iterable[str]) -> pa.ChunkedArray:

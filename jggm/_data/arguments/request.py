@@ -105,7 +105,9 @@ def as_request(
     roles = replace(roles, space=roles.space or default_space(table, roles))
     check_roles(roles)
     if roles.time is None:
-        refuse("without time=", time_order=time_order, date_format=date_format)
+        refuse("without time=", time_order=time_order)
+        if not treatment.sequence:
+            refuse("without time= or a column in sequence=", date_format=date_format)
     if not any(map(is_path, (table, samples, annotation))):
         refuse("to data in memory", encoding=None if listed else encoding, decimal=decimal, sheet=sheet)
     order = None if time_order is None else as_list("time_order", time_order)

@@ -26,6 +26,7 @@ class Treatment:
 
     Attributes:
         sequence: None for no series; no columns for the rows as they stand.
+        date_format: How the dates among those columns are written.
     """
 
     center: bool = True
@@ -36,6 +37,7 @@ class Treatment:
     hidden: int | Literal["auto"] = 0
     sample_weight: str | None = None
     control: Control | None = None
+    date_format: str | None = None
 
     @classmethod
     def of(
@@ -92,3 +94,8 @@ class Treatment:
             sequence=self.sequence and tuple(changed.get(name, name) for name in self.sequence),
             sample_weight=self.sample_weight and changed.get(self.sample_weight, self.sample_weight),
         )
+
+
+def robust_by_default(papers_model: bool, options: Mapping[str, Any]) -> bool:
+    """Whether the rows are weighed if `robust` is not given. Matrices and latent rows cannot be."""
+    return not papers_model and options.get("n") is None and options.get("transform") != "latent"

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -20,6 +22,7 @@ DAYS = [
 ]
 CLOCKS = ["", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"]
 FORMATS = [*map("".join, product(DAYS, CLOCKS)), "%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y"]
+CLOCK = re.compile(r"(?i)(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s?(?:([ap])\.?m\.?)?")
 
 
 def as_numbers(texts: Sequence[str], decimal: str | None) -> Float[np.ndarray, " label"] | None:
@@ -57,10 +60,35 @@ def as_dates(texts: Sequence[str], name: str, date_format: str | None, must: boo
     return _array(next(iter(readings))) if len(readings) == 1 else None
 
 
+def follows(texts: Sequence[str], date_format: str) -> bool:
+    """Whether any of the first labels is written so."""
+    with suppress(re.error):  # `as_dates` names what is wrong with the format.
+        return any(_read([text], _following(date_format)) for text in texts[:100])
+    return True
+
+
+def as_seconds(texts: Sequence[str]) -> Float[np.ndarray, " label"] | None:
+    """Times of day or durations, such as `9:30`, `1:05 PM` or `26:00:00`. None if they are not."""
+    seconds = []
+    for text in texts:
+        if not (match := CLOCK.fullmatch(text)):
+            return None
+        hour, minute, second, half = match.groups()
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        seconds.append(3600 * hours + 60 * int(minute) + float(second or 0))
+    return np.array(seconds)
+
+
 def label_order(texts: Sequence[str], name: str) -> list[int]:
-    """The order of labels that differ only in a number. No other order is guessed."""
+    return np.argsort(label_places(texts, name), kind="stable").tolist()
+
+
+def label_places(texts: Sequence[str], name: str) -> Float[np.ndarray, " label"]:
+    """The places in time of labels that differ only in a number. No other order is guessed."""
     if len(texts) == 1:
-        return [0]
+        return np.zeros(1)
+    if (seconds := as_seconds(texts)) is not None and len(set(seconds)) == len(texts):
+        return seconds
     # A hyphen is a minus sign (Day-1, Day0) unless every label has it after a word (week-1, week-2).
     signed = not all(re.search(r"[^\W_]-\d", text) for text in texts)
     pattern = rf"({'-?' if signed else ''}[0-9]+(?:\.[0-9]+)?)"
@@ -69,10 +97,12 @@ def label_order(texts: Sequence[str], name: str) -> list[int]:
     words = {tuple(re.sub(r"(?<=\w\w)s$", "", word.strip(" _+")) for word in part[::2]) for part in parts}
     keys = [tuple(map(float, part[1::2])) for part in parts]
     if len(words) == 1 and len(set(keys)) == len(keys):
-        varying = sum(len(set(numbers)) > 1 for numbers in zip(*keys, strict=True))
-        # With several numbers the first must be the coarsest, as in 2020Q4 or 9:30.
-        if varying == 1 or all(re.fullmatch(r"(19|20)\d\d\D+\d\d?|\d+(:\d\d)+", text) for text in texts):
-            return sorted(range(len(texts)), key=keys.__getitem__)
+        varying = [np.array(numbers) for numbers in zip(*keys, strict=True) if len(set(numbers)) > 1]
+        if len(varying) == 1:
+            return varying[0]
+        # With several numbers the first must be the coarsest, as in 2020Q4.
+        if all(re.fullmatch(r"(19|20)\d\d\D+\d\d?|\d+(:\d\d)+", text) for text in texts):
+            return reduce(lambda coarse, fine: coarse * (np.ptp(fine) + 1) + fine, varying)
 
     # Words go first, so that one stray among many numbers is seen.
     shown = sorted(texts, key=lambda text: not re.search(r"[^\W\d]", text))

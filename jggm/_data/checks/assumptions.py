@@ -20,6 +20,7 @@ from jggm._read.table import Table
 
 _TIMES = "times that the same evidence is counted, beyond what is allowed for"
 _FALSE_EDGES = "which gives false edges"
+_UNSELECTED = "do not select on the sum"
 # Independent rows give about 0.02.
 _MANY_TWINS = 0.3
 
@@ -79,13 +80,17 @@ def _subjects(suspect: Suspect, twins: float, treatment: Treatment) -> Check:
     if twins > _MANY_TWINS:
         note = (
             f"{twins:.0%} of the rows closely resemble another, as repeated measures do, {_FALSE_EDGES}. "
-            f"If they come from the same subjects, name that column with {option('subject')}."
+            f"If they are replicates, name a column of their subjects with {option('subject')}."
         )
         return Check(name, "share of rows that closely resemble another", twins, "subject=", note)
     if not suspect.found:
         return Check(name, _TIMES, suspect.factor)
     column = suspect.column
-    if not treatment.subject:
+    which = f"with the same {quote(column)}" if column else "at one place in a group"
+    if suspect.named:
+        which, remedy = f"with names as alike as {suspect.named}", "subject="
+        advice = f"Put the part that those names share in a column, and name it with {option('subject')}."
+    elif not treatment.subject:
         remedy = f"subject={column!r}" if column else "subject="
         advice = f"Name the column of subjects with {option('subject')}"
         advice += ", or give it as a covariate if it is a batch." if column else "."
@@ -96,7 +101,7 @@ def _subjects(suspect: Suspect, twins: float, treatment: Treatment) -> Check:
         remedy, advice = "check the labels", f"Check the labels in {quote(treatment.subject)}."
     note = (
         f"Rows {'of different subjects ' * bool(treatment.subject)}"
-        f"{f'with the same {quote(column)}' if column else 'at one place in a group'} correlate by "
+        f"{which} correlate by "
         f"{suspect.correlation:.2f}, so the same evidence is counted about {suspect.factor:.1f} times, "
         f"{_FALSE_EDGES}. {advice}"
     )
@@ -116,7 +121,7 @@ def _series(suspect: Suspect, treatment: Treatment) -> Check:
     else:
         remedy = f"sequence={suspect.column or True!r}"
         advice = f"If they are a series, give their order with {option('sequence')}."
-    if not (suspect.column or treatment.subject):
+    if not treatment.subject:
         advice += f" If they are replicates, use {option('subject')}."
     order = f" in the order of {quote(suspect.column)}" if suspect.column else ""
     which = "Consecutive rows" if suspect.lag == 1 else f"Rows that are {suspect.lag} apart"
@@ -139,7 +144,7 @@ def selection(cells: Sequence[Cell], power: Float[np.ndarray, " cell"]) -> Check
         f"{_FALSE_EDGES}. Fit everyone, or choose the rows by something that is not computed from these "
         "variables."
     )
-    return check._replace(remedy="do not select on the sum", note=note)
+    return check._replace(remedy=_UNSELECTED, note=note)
 
 
 def factors(
@@ -162,10 +167,39 @@ def factors(
             f"The variables share {count(number, 'further factor' if hidden else 'factor')}, with up to "
             f"{share:.0%} of a group's variance. An unmeasured common cause gives false edges among all that "
             f"it acts on. To take it out, give {option('hidden')} "
-            f"{f'the number {taken + number}' if hidden else 'a number, or auto'}."
+            f"{f'the number {taken + number}' if hidden else 'a number, or auto'}, unless the variables are "
+            "the items of a questionnaire."
         )
         check = check._replace(remedy=remedy, note=note)
     return [check, *after]
+
+
+def with_known_cause(
+    found: Sequence[Check], raw: Float[np.ndarray, "row node"], totals: bool, treatment: Treatment
+) -> list[Check]:
+    """Factors need no hidden cause where there are `totals` among the variables, or those are ratings."""
+
+    def explained(check: Check) -> Check:
+        factor = check.remedy.startswith("hidden=")
+        if totals and (factor or check.remedy == _UNSELECTED):
+            return check._replace(remedy="leave out the totals", note="")
+        if not factor or treatment.hidden or not _are_ratings(raw):
+            return check
+        note = (
+            f"{check.note.partition('. ')[0]}. They look like ratings, and the items of a scale do so by "
+            "design. Taking that out would hide real edges, so keep it, and bear in mind that an edge may "
+            "come of a trait that both items measure."
+        )
+        return check._replace(remedy="none for the items of a scale", note=note)
+
+    return list(map(explained, found))
+
+
+def _are_ratings(raw: Float[np.ndarray, "row node"]) -> bool:
+    """Whether nearly all variables are whole numbers on a short scale, or on a slider up to 100."""
+    low, high = np.fmin.reduce(raw), np.fmax.reduce(raw)
+    whole = ~(raw % 1 > 0).any(axis=0)
+    return bool(np.mean(whole & ((high - low <= 10) | (low >= -100) & (high > 80) & (high <= 100))) >= 0.8)
 
 
 def _tails(weights: Weights, robust: bool) -> Check:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
-from jggm._common.messages import count, listing, option, quote, to_paste
+from jggm._common.messages import count, listing, quote, to_paste
 from jggm._data.cells.compress import Cell
 from jggm._data.dataset import Dataset
 
@@ -31,8 +31,8 @@ def check_collinear(cells: Sequence[Cell], data: Dataset) -> list[str]:
         remedy = f"Leave out {listing([data.variables[columns[-1]] for columns, _ in relations])}"
         if len(relations[0][0]) > FEW:
             return [
-                f"The variables are linearly dependent, as after normalising each sample: {found}. This "
-                f"inflates partial correlations in groups with more samples than variables. "
+                f"The variables are linearly dependent, as with a total or after normalising each sample: "
+                f"{found}. This inflates partial correlations in groups with more samples than variables. "
                 f"{remedy} to avoid it."
             ]
         if max(spare for _, spare in relations) >= CERTAIN:
@@ -57,6 +57,15 @@ def refuse_copies(cells: Sequence[Cell], data: Dataset) -> None:
     copies = [relation for relation in relations if len(relation[0]) == 2]
     if any(spare >= CERTAIN for _, spare in copies):
         raise _dependent(copies, data)
+
+
+def name_sums(lost: Sequence[Float[np.ndarray, "node lost"]], names: Sequence[str]) -> str:
+    """The columns of each constant sum, if all that was lost is such sums of only some variables."""
+    along = np.hstack(lost).T
+    if not np.isin(along, (0, 1)).all() or along.all(axis=1).any():
+        return ""
+    sums = sorted({tuple(np.flatnonzero(own).tolist()) for own in along})
+    return ", and that of ".join(listing([names[j] for j in own], most=FEW) for own in sums[:FEW])
 
 
 def _dependent(relations: Sequence[tuple[np.ndarray, int]], data: Dataset) -> InputError:
@@ -154,46 +163,14 @@ def _combinations(root: Float[np.ndarray, "row node"]) -> list[Relation]:
         j = small[0]
         weights = np.append(np.linalg.solve(r[:j, :j], r[:j, j]), -1.0)
         terms = np.flatnonzero(np.abs(weights) > TOLERANCE)
+        # A total weighs more than any of its parts, and stands against most of them, wherever its column is.
+        size, top = np.abs(weights), int(np.abs(weights).argmax())
+        total = np.mean(weights[terms] * weights[top] < 0) > 0.4 and size[top] > 1.1 * np.sort(size)[-2]
+        if total:
+            j, terms = top, np.append(terms[terms != top], top)
         found.append((columns[terms], weights[terms] / norms[terms]))
-        if len(found[0][0]) > FEW or len(terms) > max(FEW, 0.9 * j):
+        if not total and (len(found[0][0]) > FEW or len(terms) > max(FEW, 0.9 * j)):
             break
         r, columns, norms = (np.delete(array, j, axis=-1) for array in (r, columns, norms))
         r = np.asarray(np.linalg.qr(r, mode="r"))
-    return found
-
-
-def rounded_combinations(
-    cells: Sequence[Cell], names: Sequence[str], raw: Float[np.ndarray, "row node"]
-) -> list[str]:
-    """Notes on columns that are combinations of others but for their own rounding, such as a mean score."""
-    root, df = np.vstack([complete_rows(cell) for cell in cells]), sum(cell.df for cell in cells)
-    df -= sum(int(cell.missing.any(axis=1).sum()) for cell in cells)
-    step = np.full(len(names), np.inf)
-    for digits in (3, 2, 1, 0):
-        scaled = raw[:1000] * 10**digits
-        step[~(np.abs(scaled - np.round(scaled)) > 1e-6).any(axis=0)] = 10.0**-digits
-    unit, columns, norms = _unit_columns(root)
-    # Whole numbers are as likely to be exact as rounded.
-    if df < len(columns) + CERTAIN or not (step[columns] < 1).any():
-        return []
-    inverse = np.linalg.inv(unit.T @ unit + TOLERANCE**2 * np.eye(len(columns)))
-    left = 1 / np.diag(inverse)
-    variance = left * norms**2 / (df - len(columns) + 1)
-    near = (
-        (step[columns] < 1)
-        & (variance < step[columns] ** 2 / 6)
-        & (left > TOLERANCE**2 * 100)
-        & (left < 0.02)
-    )
-    found, named = [], set[int]()
-    for j in np.flatnonzero(near)[::-1]:
-        # Those whose coefficient is four standard errors from zero
-        terms = np.flatnonzero(inverse[j] ** 2 * left[j] * left * (df - len(columns)) > 16)
-        if j not in named and 2 < len(terms) <= FEW:
-            named.update(terms)
-            others = listing([names[k] for k in columns[terms[terms != j]]])
-            found.append(
-                f"{quote(names[columns[j]])} is a linear combination of {others}, up to its rounding. That "
-                f"gives them strong edges which mean nothing. Leave it out with {option('exclude')}."
-            )
     return found

@@ -1,6 +1,7 @@
 """What ties rows together: their subject, and their place in a series."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +12,8 @@ from jaxtyping import Bool, Float, Int
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote
 from jggm._data.arguments.treatment import Treatment
-from jggm._data.cells.times import as_dates, as_numbers, label_order
-from jggm._read.labels import combined, levels
+from jggm._data.cells.times import as_dates, as_numbers, follows, label_places
+from jggm._read.labels import combined, label_text, levels
 from jggm._read.numbers import MISSING
 from jggm._read.table import Table
 
@@ -90,7 +91,9 @@ def read_links(table: Table, members: Sequence[Int[np.ndarray, " sample"]], trea
         return Links(rows, subject, None)
     repeats = Links(rows, subject, None).repeats(cell)
     strand = subject if subject is not None and repeats else np.zeros(len(rows), int)
-    time = read_times(table, treatment.sequence, rows) if treatment.sequence else np.arange(len(rows))
+    time = np.arange(len(rows), dtype=float)
+    if treatment.sequence:
+        time = read_times(table, treatment.sequence, rows, treatment.date_format)
     order = np.lexsort((time, strand, cell))
     rows, time, subject = rows[order], time[order], None if subject is None else subject[order]
     series = Series.as_they_stand(cell, strand[order])
@@ -130,12 +133,12 @@ def _subjects(table: Table, name: str, rows: Int[np.ndarray, " row"]) -> Int[np.
 
 
 def read_times(
-    table: Table, names: Sequence[str], rows: Int[np.ndarray, " row"]
+    table: Table, names: Sequence[str], rows: Int[np.ndarray, " row"], date_format: str | None = None
 ) -> Float[np.ndarray, " row"]:
     """Several columns count like the digits of a number, as do day and hour."""
     time = np.zeros(len(rows))
     for name in names:
-        digit = _positions(table, name, rows)
+        digit = _positions(table, name, rows, date_format)
         distinct = np.unique(digit)
         if len(distinct) > 1:
             digit = (digit - distinct[0]) / np.median(np.diff(distinct))
@@ -143,7 +146,9 @@ def read_times(
     return time
 
 
-def _positions(table: Table, name: str, rows: Int[np.ndarray, " row"]) -> Float[np.ndarray, " row"]:
+def _positions(
+    table: Table, name: str, rows: Int[np.ndarray, " row"], date_format: str | None
+) -> Float[np.ndarray, " row"]:
     found, column = levels(table, name), table.column(name)
     used = np.unique(found.codes[rows])
     found = found.select([found.texts[k] for k in used[used >= 0] if found.texts[k].lower() not in MISSING])
@@ -153,18 +158,49 @@ def _positions(table: Table, name: str, rows: Int[np.ndarray, " row"]) -> Float[
             f"{option('sequence')} needs a value of {quote(name)} in every row, and there is none in "
             f"{table.where_all(np.sort(rows[codes < 0]))}. Fill it in, or remove those rows."
         )
-    if (numbers := as_numbers(texts, table.decimal)) is not None:
+    stated = date_format if date_format and follows(texts, date_format) else None
+    if not stated and (numbers := as_numbers(texts, table.decimal)) is not None:
         return numbers[codes]
-    if isinstance(column, pd.Series) and (
-        getattr(column.dtype, "ordered", False) or isinstance(column.dtype, pd.PeriodDtype)
-    ):
-        return codes.astype(float)
+    if isinstance(column, pd.Series) and (places := _typed_places(column.iloc[rows], name)) is not None:
+        return places
+    if (dates := as_dates(texts, name, stated, must=True)) is not None:
+        return ((dates - dates.min()) / np.timedelta64(1, "s"))[codes]
     try:
-        if (dates := as_dates(texts, name, None, must=True)) is not None:
-            return ((dates - dates.min()) / np.timedelta64(1, "s"))[codes]
-        return np.argsort(label_order(texts, name))[codes].astype(float)
+        return label_places(texts, name)[codes]
     except InputError as error:
         raise InputError(
             f"The order of {listing(texts)} in {quote(name)} is not clear. Give {option('sequence')} a "
-            "column of numbers, or of dates such as 2024-03-01, or sort the rows and use sequence=True."
+            f"column of numbers, or of dates with their {option('date_format')}, or sort the rows and use "
+            "sequence=True."
         ) from error
+
+
+def _typed_places(column: pd.Series, name: str) -> Float[np.ndarray, " row"] | None:
+    """Of periods and ordered categories. One that no row has is a gap."""
+    if isinstance(column.iloc[0], pd.Period):
+        with suppress(TypeError, ValueError):
+            return pd.PeriodIndex(column.to_numpy()).asi8.astype(float)
+    if not getattr(column.dtype, "ordered", False):
+        return None
+    used, codes = np.unique(column.cat.codes, return_inverse=True)
+    with suppress(InputError):
+        places = label_places([label_text(label) for label in column.cat.categories[used]], name)
+        if (np.diff(places) > 0).all():
+            return places[codes]
+    return used[codes].astype(float)
+
+
+def unplaced(
+    table: Table, cell: Int[np.ndarray, " row"], treatment: Treatment, gaps: Sequence[str]
+) -> Bool[np.ndarray, " row"]:
+    """The rows that lack a time, or share it with another of their series. `gaps` are codes for none."""
+    keys, lacking = [cell + 1], np.zeros(len(cell), bool)
+    none = MISSING.union(map(str.lower, gaps))
+    for name in treatment.sequence or ():
+        codes, texts, _ = levels(table, name)
+        lacking |= np.array([*(text.lower() in none for text in texts), True])[codes]
+        keys.append(codes + 1)
+    if treatment.subject:
+        keys.append(levels(table, treatment.subject).codes + 1)
+    moment = combined(keys)
+    return lacking | (np.bincount(moment)[moment] > 1)

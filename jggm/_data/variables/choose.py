@@ -10,10 +10,13 @@ from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, to_paste
 from jggm._data.variables.detection import tie_at_ends, with_limits
 from jggm._data.variables.duplicates import check_distinct, combine, date_names
+from jggm._data.variables.gaps import likely_zeros, shared_codes
 from jggm._data.variables.identifiers import may_be_labels, numbers_rows
 from jggm._data.variables.missing import likely_codes
 from jggm._data.variables.ordered import numbered
 from jggm._data.variables.transforms import RANKED
+from jggm._read.layout.lineages import higher_ranks
+from jggm._read.layout.side_table import refuse_side_table
 from jggm._read.limits import check_variables
 from jggm._read.numbers import Parsed, finite, holds_numbers, is_text, parse
 from jggm._read.table import UNNAMED, Column, Roles, Table
@@ -32,6 +35,8 @@ def read_variables(
     if roles.transform == "latent":
         named = zip(table.names, table.columns, strict=True)
         table = replace(table, columns=[x if name in roles.others else numbered(x) for name, x in named])
+    if roles.variables is None:
+        refuse_side_table(table, roles)
     faults: dict[str, InputError] = {}
 
     def read(table: Table, name: str, column: Column, parsed: Parsed) -> np.ndarray:
@@ -55,6 +60,15 @@ def read_variables(
             f"all, add {to_paste('exclude', list(faults))}."
         )
     names, columns = [name for name, _ in found], [values for _, values in found]
+    if roles.variables is None and (higher := set(higher_ranks(names, columns))):
+        totals = [names[j] for j in sorted(higher)]
+        table.notes.append(
+            f"Left out {count(len(totals), 'total')} of the variables that are named below them: "
+            f"{listing(totals)}. To fit another rank than the lowest, list it in {option('variables')}."
+        )
+        table.why |= dict.fromkeys(totals, "it is the total of a lower rank")
+        names = [name for j, name in enumerate(names) if j not in higher]
+        columns = [values for j, values in enumerate(columns) if j not in higher]
     if duplicates:
         check_distinct(names, names, table.column_word, duplicates)
         names, columns = combine(names, columns, duplicates, table.notes, table.narrowed)
@@ -76,7 +90,8 @@ def read_variables(
             f"{option('most_variable')} had no effect: there are only {len(names):,} variables."
         )
     check_distinct(names, among, table.column_word, None)
-    table.notes += likely_codes(names, x.T)
+    table.notes += likely_codes(names, x.T) + shared_codes(names, x, roles.transform)
+    table.notes += likely_zeros(x, roles.transform)
     if dates := date_names(names):
         table.notes.append(f"A spreadsheet seems to have turned names into dates: {listing(dates)}.")
     if roles.transform in RANKED:

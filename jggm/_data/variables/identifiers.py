@@ -9,7 +9,8 @@ IDENTIFIER = re.compile(
     r"|animal|mouse|row|obs|replicate|rep|batch|plate|run|level_\d)|.*[a-z](Id|ID)|No\.?"
 )
 GROUPING = re.compile(
-    r"(?i:group|cluster|class|label|condition|region|site|period|time|timepoint|visit|year|month|week|day|hour)"
+    r"(?i:group|cluster|class|label|condition|region|site|period|time|timepoint|visit|year|month|week|day|hour"
+    r"|(.*[ _.])?version)"
 )
 
 

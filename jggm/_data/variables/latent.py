@@ -52,12 +52,13 @@ def check_options(treatment: Treatment, members: Sequence[Int[np.ndarray, " samp
         )
 
 
-def check_directions(lost: bool) -> None:
+def check_directions(lost: bool, sums: str) -> None:
     if lost:
         raise InputError(
-            "Some variables are exact combinations of others, as the indicators of one category are. No cuts "
-            f"of normal variables give that, so they cannot be fitted {_LATENT}. Leave them out with "
-            f"{option('exclude')}, and give the category in {option('covariates')}."
+            "Some variables are exact combinations of others, as the indicators of one category are"
+            f"{f': the sum of {sums} is constant' if sums else ''}. No cuts of normal variables give that, "
+            f"so they cannot be fitted {_LATENT}. Leave them out with {option('exclude')}, or list them in "
+            f"{option('covariates')}."
         )
 
 

@@ -14,14 +14,16 @@ import pyarrow.compute as pc
 from jaxtyping import Bool, Float
 
 from jggm._common.errors import InputError
-from jggm._common.messages import listing, option, quote
+from jggm._common.messages import count, listing, option, quote
 from jggm._data.variables.identifiers import numbers_rows
 from jggm._read.labels import label_text
-from jggm._read.numbers import Parsed, as_text, code_values, is_text, parse
-from jggm._read.table import Column, Roles, Table, clean
+from jggm._read.numbers import Parsed, as_text, code_values, holds_numbers, is_text, parse
+from jggm._read.table import Column, Roles, Table, blanked, clean
 
 # By column, as text. Those under None apply to every variable and covariate.
 Codes: TypeAlias = dict[str | None, list[str]]
+# `missing=False` as a code, so that a fit remembers it for new tables as it does any other
+NOTHING = "(nothing is missing)"
 
 CUSTOMARY = re.compile(r"-?(9*[789]|7+|8+|9+\.9+)|-1|-6+")
 
@@ -29,6 +31,8 @@ CUSTOMARY = re.compile(r"-?(9*[789]|7+|8+|9+\.9+)|-1|-6+")
 def as_codes(missing: Any) -> Codes:
     if missing is None:
         return {}
+    if missing is False:
+        return {None: [NOTHING]}
     found: Codes = {}
     for name, codes in missing.items() if isinstance(missing, Mapping) else [(None, missing)]:
         codes = list(codes) if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
@@ -43,6 +47,8 @@ def as_codes(missing: Any) -> Codes:
 
 def blank_codes(table: Table, codes: Codes, roles: Roles, values: str | None) -> Table:
     """The table with gaps in place of the codes. `values` is the column that a long table had them in."""
+    if NOTHING in codes.get(None, ()):
+        table, codes = _with_zeros(table, roles), {}
     if not codes and not table.codes:
         return table
     named = tuple(name for name in codes if name is not None)
@@ -76,8 +82,7 @@ def blank_codes(table: Table, codes: Codes, roles: Roles, values: str | None) ->
                 if (key is None or spelling.get(key, key) in (name, values))
                 and _holds(table, name, column, [code]).any()
             }
-            is_series = isinstance(column, pd.Series)
-            columns[place] = column.mask(found) if is_series else pc.if_else(found, "", column)
+            columns[place] = blanked(column, found)
     if spared := [name for name in spared if name not in own]:
         table.notes.append(
             f"A missing code counts as a label in {listing(spared)}. To leave those rows out, give the code "
@@ -96,6 +101,24 @@ def blank_codes(table: Table, codes: Codes, roles: Roles, values: str | None) ->
         table.notes.append(
             f"Read {listing(table.codes)} as missing, as {table.kind} means it, in {listing(coded)}."
         )
+    return replace(table, columns=columns)
+
+
+def _with_zeros(table: Table, roles: Roles) -> Table:
+    """The table with 0 in each gap of a column that may be a variable."""
+    columns, filled = list(table.columns), 0
+    wanted = set(roles.variables or table.places.keys() - table.aside).difference(roles.others)
+    for place, (name, column) in enumerate(zip(table.names, table.columns, strict=True)):
+        if not name or name not in wanted:
+            continue
+        parsed = parse(column, table.mark(name))
+        if holds_numbers(column, parsed) and (gaps := np.isnan(parsed.values) & ~parsed.stray).any():
+            zeros = pd.Series(np.where(gaps, 0, parsed.values))
+            columns[place] = pc.if_else(gaps, "0", as_text(column)) if is_text(column) else zeros
+            filled += gaps.sum()
+    table.notes.append(
+        f"Read {count(filled, 'gap')} as 0." if filled else f"{option('missing')} had no effect."
+    )
     return replace(table, columns=columns)
 
 
@@ -125,7 +148,7 @@ def likely_codes(names: Sequence[str], columns: Iterable[Float[np.ndarray, " row
     found: dict[float, list[str]] = {}
     times: dict[float, int] = {}
     for name, column in zip(names, columns, strict=True):
-        for value, number in _far_values(column[np.isfinite(column)]):
+        for value, number in far_values(column[np.isfinite(column)]):
             found.setdefault(value, []).append(name)
             times[value] = times.get(value, 0) + number
     repeated = sorted((value for value in found if times[value] > 1), key=lambda value: -times[value])
@@ -139,7 +162,7 @@ def likely_codes(names: Sequence[str], columns: Iterable[Float[np.ndarray, " row
     ]
 
 
-def _far_values(values: Float[np.ndarray, " row"]) -> list[tuple[float, int]]:
+def far_values(values: Float[np.ndarray, " row"]) -> list[tuple[float, int]]:
     """Up to three values at either end that a wide gap sets off, with how often each occurs."""
     if len(values) < 8 or not any(
         (values == end).sum() > 1 or _is_customary(end) for end in (values.min(), values.max())
@@ -170,7 +193,9 @@ def _is_far(value: float, rest: Float[np.ndarray, " distinct"], rows: int) -> bo
     if not _is_customary(value):
         return len(rest) >= 5 and gap > 3 * width
     # Incomes range more widely than -999 lies below them.
-    negative = value <= -7 and rest[0] >= 0 and rows >= 20
+    # Where answers start at 1, -1 is more than a step below them.
+    apart = value <= -7 or (value < 0 and len(rest) > 2 and gap > 1.5 * np.diff(rest).max())
+    negative = apart and rest[0] >= 0 and rows >= 20
     return negative or (gap >= max(width, 3) * (1 if rows >= 20 and len(rest) > 2 else 2))
 
 

@@ -6,14 +6,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from jggm._read.numbers import MISSING, as_text, is_text
-from jggm._read.table import Column
+from jggm._read.table import Column, clean
 
 
 def numbered(column: Column) -> Column:
     """Such a column as its values' places in the order, and any other as it is."""
     if isinstance(column, pd.Series):
         if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
-            return column.cat.codes.where(column.notna()).astype(float)
+            texts = [clean(label).lower() for label in column.cat.categories]
+            # These are the low end of a scale: none, mild, severe, or -, +, ++.
+            low = {"none", *("-", "--", "–", "—") * any("+" in text for text in texts)}
+            gaps = [k for k, text in enumerate(texts) if text in MISSING - low]
+            return column.cat.codes.where(~column.cat.codes.isin([-1, *gaps])).astype(float)
         if column.dtype.kind == "b":
             return pd.Series(column.to_numpy(float, na_value=np.nan))
     if not is_text(column):

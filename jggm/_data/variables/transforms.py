@@ -11,6 +11,7 @@ from jggm._common.errors import InputError
 from jggm._common.messages import quote
 from jggm._data.rows.pooling import ratio
 from jggm._data.variables.composition import centred_log_ratios
+from jggm._data.variables.gaps import zeros_far_below
 from jggm._read.table import Table
 
 if TYPE_CHECKING:
@@ -23,6 +24,11 @@ RANKED = ("rank", "latent")
 RANKED_ALONE = 10
 # The most values of a variable by which a cell's ranks are remembered
 _KNOTS = 500
+_UNMEASURED = (
+    "The zeros lie far below all other values, so they seem to mean 'not measured', and as amounts they "
+    "would outweigh all else. Give missing=[0] (--missing 0), or transform='rank' if they were too low to "
+    "be measured"
+)
 
 
 def apply_transform(
@@ -41,6 +47,9 @@ def apply_transform(
     if links is not None and links.weight is not None:
         weight = np.zeros(len(x))
         weight[links.rows] = links.weight
+    unmeasured = transform in ("log", "log1p", "clr") and zeros_far_below(x[rows])
+    if unmeasured and transform != "log":
+        table.notes.append(f"{_UNMEASURED}.")
     if transform in RANKED:
         if pooled := ranked_together(members):
             table.notes.append(
@@ -58,9 +67,11 @@ def apply_transform(
         if outside.any():
             row, j = np.unravel_index(outside.argmax(), outside.shape)
             remedy = (
-                "Use transform='log1p', which allows zeros"
-                if np.nanmin(values) == 0
-                else "Data with negative values may be logarithms already. Use no transform, or 'rank'"
+                "Data with negative values may be logarithms already. Use no transform, or 'rank'"
+                if np.nanmin(values) < 0
+                else _UNMEASURED
+                if unmeasured
+                else "Use transform='log1p', which allows zeros, or missing=[0] if they mean 'not measured'"
             )
             raise InputError(
                 f"Cannot take the {transform} of {values[row, j]:g} in column {quote(names[j])}, "

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +23,33 @@ TECHNICAL = (
     r"(pooled[ _.-]?)?qc|blank|buffer|calibrator|ntc|control[ _]sample"
     r"|(neg(ative)?|pos(itive)?|plate|sample)[ _.-]?(control|ctrl)"
 )
-TECHNICAL_TYPE = re.compile(rf"(?i){TECHNICAL}|standard|solvent|pool|quality control")
+TECHNICAL_TYPE = re.compile(rf"(?i:{TECHNICAL}|standard|solvent|pool|quality control)|CONTROL")
 TECHNICAL_SAMPLE = re.compile(rf"(?i)(?<![a-z])({TECHNICAL})(?![a-z])")
 TECHNICAL_VARIABLE = re.compile(
     r"AFFX-|ERCC-\d|(?i:(rev|con)__|(rev|decoy|contam|cont)_(sp|tr|[A-Z]\d)|negcontrol|negprb|blank[-_]\d)"
     r"|(NEG|POS)_[A-H]\b|UNMAPPED$|UNINTEGRATED$"
+)
+
+
+class Mark(NamedTuple):
+    """Columns that mark rows as no part of the study, if another row has a label that is `wanted`."""
+
+    what: str
+    column: re.Pattern[str]
+    unwanted: re.Pattern[str]
+    wanted: re.Pattern[str]
+    kind: str | None = None
+
+
+MARKS = (
+    Mark("the controls", SAMPLE_TYPE, TECHNICAL_TYPE, STUDY),
+    Mark(
+        "what failed quality control",
+        re.compile(r"(?i).*(qc|quality.?(control|check|flag|status)).*"),
+        re.compile(r"(?i)fail(ed)?"),
+        re.compile(r"(?i)pass(ed)?|ok|warn(ing)?"),
+    ),
+    Mark("previews, tests and spam", qualtrics.ORIGIN, qualtrics.TRIAL, re.compile(".+"), qualtrics.KIND),
 )
 
 
@@ -42,25 +65,33 @@ def without_bookkeeping(table: Table, roles: Roles) -> Table:
                 )
             why = table.why | dict.fromkeys(found, "the format's own record")
             codes = getattr(export, "CODES", ())
-            return replace(table, aside=table.aside.union(found), kind=export.KIND, why=why, codes=codes)
+            table = replace(table, aside=table.aside.union(found), kind=export.KIND, why=why, codes=codes)
+            return (
+                redcap.without_missing_boxes(table, roles.codes.get(None, ())) if export is redcap else table
+            )
     return table
 
 
-def without_controls(table: Table, roles: Roles) -> Table:
-    """Leave out the rows that a column of sample types tells from the study's own."""
-    for name in filter(SAMPLE_TYPE.fullmatch, table.places):
-        if name in roles.others or len(table.places[name]) > 1:
+def without_marked(table: Table, roles: Roles) -> Table:
+    """Leave out the rows that a column tells from the study's own."""
+    for mark in MARKS:
+        names = list(filter(mark.column.fullmatch, table.places)) if mark.kind in (None, table.kind) else []
+        # A format's own columns all say the same, so naming one keeps the rows.
+        if mark.kind and set(names).intersection(roles.others):
             continue
-        codes, texts, _ = levels(table, name)
-        marked = [k for k, text in enumerate(texts) if TECHNICAL_TYPE.fullmatch(text) or text == "CONTROL"]
-        if marked and any(map(STUDY.fullmatch, texts)):
-            unwanted = np.isin(codes, marked)
-            table.notes.append(
-                f"Left out the controls, {count(int(unwanted.sum()), table.row_word)} whose {quote(name)} is "
-                f"{listing([texts[k] for k in marked])}. To keep them, list that column in "
-                f"{option('exclude')}."
-            )
-            table = without_rows(table, unwanted)
+        for name in names:
+            if name in roles.others or len(table.places[name]) > 1:
+                continue
+            codes, texts, _ = levels(table, name)
+            marked = [k for k, text in enumerate(texts) if mark.unwanted.fullmatch(text)]
+            if marked and any(mark.wanted.fullmatch(text) for text in np.delete(texts, marked)):
+                unwanted = np.isin(codes, marked)
+                table.notes.append(
+                    f"Left out {mark.what}, {count(int(unwanted.sum()), table.row_word)} whose {quote(name)} "
+                    f"is {listing([texts[k] for k in marked])}. To keep them, list that column in "
+                    f"{option('exclude')}."
+                )
+                table = without_rows(table, unwanted)
     return table
 
 

@@ -55,5 +55,7 @@ def read(text: Text, decimal: str | None) -> Matrix:
 
 
 def _pairs(text: str, between: str, within: str) -> dict[str, str]:
-    pairs = (part.partition(within) for part in text.split(between))
+    # A label may hold the mark itself, as `Apc|KO` does, so only one that a key follows parts two pairs.
+    parts = re.split(f"[{between}](?=[^{between}]*{within})", text.strip(f"{between} "))
+    pairs = (part.partition(within) for part in parts)
     return {clean(key): clean(value) for key, mark, value in pairs if mark and clean(key)}

@@ -10,10 +10,14 @@ CODES = ("-99",)
 # A record's folded name. In the legacy layout, that of V1 to V10 stands in the second header.
 RECORD = re.compile(
     r"status|progress|duration_?in_?seconds|finished|external_?(data_?)?reference|(start|end|recorded)_?date"
-    r"|location_?(latitude|longitude|accuracy)|q_(recaptchascore|totalduration|relevantid\w+)"
+    r"|location_?(latitude|longitude|accuracy)|q_(totalduration|(recaptcha|relevantid|straightlining)\w*)"
+    r"|q_(unanswered|ambiguoustext|duplicaterespondent|ballotboxstuffing|qualityscore)\w*"
     r"|.*_(first_click|last_click|page_submit|click_count)|(q|bl|fl)_?\d+_do(_.+)?|do_(q|bl|br)_.+"
 )
 RESPONSE = re.compile(r"response_?id")
+# The columns that mark a response as no participant's, and their codes or labels for that
+ORIGIN = re.compile(r"(?i)status|distribution[ _.]?channel")
+TRIAL = re.compile(r"(?i)1|2|8|9|12|17|.*\b(preview|test|spam)")
 
 
 def is_header(head: list[list[str]], at: int) -> bool:

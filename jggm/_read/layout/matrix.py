@@ -14,6 +14,7 @@ from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote, to_paste
 from jggm._read.labels import row_names
 from jggm._read.layout.column_names import find_blocks
+from jggm._read.layout.lineages import branches
 from jggm._read.layout.row_names import is_default_index, name_rows
 from jggm._read.layout.sample_columns import blocks_by_value, not_numbers, not_samples
 from jggm._read.layout.sample_sheet import lists_any, match_samples
@@ -271,7 +272,7 @@ def _less_variable(
 
     This spares making and checking a column for each of a genome's genes.
     """
-    if roles.most is None or roles.variables or roles.codes or roles.duplicates:
+    if roles.most is None or roles.variables or roles.codes or roles.duplicates or branches(names):
         return []
     index = pd.Index(names)
     free = kept & ~index.isin(roles.others)

@@ -12,11 +12,11 @@ from jggm._read.labels import row_names
 from jggm._read.numbers import MISSING, is_text, parse
 from jggm._read.table import Column, Roles, Table
 
-SYMBOL = re.compile(r"(?i)(.*[ _.])?(gene)?symbols?|(external_)?gene[ _.]?names?|identifier|description")
+SYMBOL = re.compile(r"(?i)(.*[ _.-])?(gene)?symbols?|(external_)?gene[ _.-]?names?|identifier|description")
 LINEAGE = re.compile(r"(?i)taxonomy|taxon|(consensus ?)?lineage")
 # In an annotation, which is given for its names
 LABEL = re.compile(
-    r"(?i)(.*[ _.])?(name|label|title|gene|protein|metabolite|compound|feature|variable|hgnc)s?"
+    r"(?i)(.*[ _.-])?(name|label|title|gene|protein|metabolite|compound|feature|variable|hgnc)s?"
 )
 GLANCE = 5_000
 

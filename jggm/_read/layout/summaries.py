@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -34,6 +35,8 @@ def is_summary(label: str) -> bool:
 
 def without_summaries(table: Table, name: str) -> Table:
     """Leave out such rows from the end of a table of text, and an assay's limits from its start."""
+    if margin := _margin(table):
+        return _without_margin(table, name, *margin)
     for column in table.columns[:3]:
         rows = [*_at_start(column), *_at_end(column, table)]
         labels = column.take(pa.array(rows, pa.int64()))
@@ -70,6 +73,32 @@ def summary_variables(
         x[np.isinf(x)] = np.nan
         found |= {j for j in ends if summarises(x[:, rest.index(j)], np.delete(x, rest.index(j), axis=1))}
     return sorted(j for j in found if names[j] not in spared)
+
+
+def _margin(table: Table) -> tuple[int, int] | None:
+    """How many first rows have nothing left of their label, with a limit among them, and that column."""
+    tops = (column[:REACH].to_pylist() for column in table.columns[:REACH])
+    height = next((row for row, field in enumerate(next(tops)) if field), 0)
+    for place, fields in enumerate(tops if height else (), start=1):
+        if any(fields[:height]):
+            # A limit's label may go on, as in `LOD plate 1`.
+            starts = (re.split(r"[ _(\[]", label)[0] for label in fields[:height])
+            limits = any(map(ASSAY.fullmatch, (*fields[:height], *starts)))
+            return (height, place) if limits and set(fields[:height]).isdisjoint(fields[height:]) else None
+    return None
+
+
+def _without_margin(table: Table, name: str, height: int, place: int) -> Table:
+    """The columns that have no limits describe the samples."""
+    about = [found for found in table.names[:place] if found]
+    table.notes.append(
+        f"Left out {table.where_all(np.arange(height))} of {name}, above the samples: "
+        f"{listing(table.columns[place][:height].to_pylist())}."
+        + f" The columns before those labels are variables only on request: {listing(about)}."
+        * bool(about)
+    )
+    why = dict.fromkeys(about, "it describes the samples")
+    return replace(with_rows(table, np.arange(height, len(table.rows))), aside=frozenset(about), why=why)
 
 
 def _at_start(column: pa.ChunkedArray) -> range:

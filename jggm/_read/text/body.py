@@ -1,9 +1,10 @@
 """The records below a header: those of the table, and those that only follow it."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 from jggm._common.errors import InputError
-from jggm._common.messages import count, quote
+from jggm._common.messages import count, listing, quote
 from jggm._read.layout.summaries import is_summary
 from jggm._read.numbers import NUMBER, is_word
 from jggm._read.table import Record
@@ -42,20 +43,39 @@ def _heads(fields: list[str], above: list[str]) -> bool:
 
 
 def fitted_records(
-    records: Iterator[Record], names: list[str], skipped: list[int], name: str, word: str, ragged: bool
+    records: Iterator[Record],
+    names: list[str],
+    skipped: list[int],
+    name: str,
+    delimiter: str | None,
+    ragged: bool,
+    notes: list[str],
 ) -> Iterator[Record]:
     """Records of the header's width. Comments and the footer go to `skipped`."""
-    width = len(names)
+    # Between spaces an empty field leaves no trace, wherever it stood.
+    width, word, spaced = len(names), "line" if delimiter else "row", delimiter == " "
     least = max((j + 1 for j, found in enumerate(names) if found), default=1)
+    short: list[tuple[int, int, str]] = []
+    # Whether whole lines end in a value, or in an empty field
+    endings: set[bool] = set()
+
+    def misfit(line: int, size: int, start: str) -> InputError:
+        return InputError(
+            f"{word.capitalize()} {line} of {name} has {count(size, 'field')}, "
+            f"starting with {quote(start)}, but the header has {width}. Give it one field for each "
+            "column, and put quotation marks around any field that holds the delimiter."
+        )
 
     def fitted(line: int, fields: list[str]) -> Record:
-        if (len(fields) < least and not ragged) or "".join(fields[width:]).strip():
-            raise InputError(
-                f"{word.capitalize()} {line} of {name} has {count(len(fields), 'field')}, "
-                f"starting with {quote(fields[0])}, but the header has {width}. Give it one field for each "
-                "column, and put quotation marks around any field that holds the delimiter."
-            )
-        return line, fields[:width] + [""] * (width - len(fields))
+        if len(fields) >= least:
+            endings.add(bool(fields[least - 1].strip()))
+        elif not ragged:
+            short.append((line, len(fields), fields[0]))
+        if "".join(fields[width:]).strip():
+            raise misfit(*(short[0] if short else (line, len(fields), fields[0])))
+        return (
+            (line, fields) if len(fields) == width else (line, fields[:width] + [""] * (width - len(fields)))
+        )
 
     # A lone piece of text is a footer only if no data follow it.
     pending: list[Record] = []
@@ -74,5 +94,14 @@ def fitted_records(
             if pending:
                 yield from (fitted(*record) for record in pending)
                 pending.clear()
-            yield (line, fields) if len(fields) == width else fitted(line, fields)
+            yield fitted(line, fields)
     skipped.extend(line for line, _ in pending)
+    if short:
+        # A program that leaves off empty fields always does. One short line, or one in two halves, is damage.
+        halves = sum(b == a + 1 and m + n - width in (0, 1) for (a, m, _), (b, n, _) in pairwise(short))
+        if spaced or endings != {True} or len(short) - 2 * halves < 2:
+            raise misfit(*short[0])
+        notes.append(
+            f"Took the fields that {count(len(short), word)} of {name} leave off to be their last, and "
+            f"missing: {listing([line for line, _, _ in short], quoted=False)}."
+        )
