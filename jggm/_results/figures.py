@@ -33,9 +33,9 @@ class Figures:
     ) -> Axes:
         """Draw each group's network on one layout. Colour is the sign, width strength, opacity probability.
 
-        Hollow nodes have no data in that group. Green marks a pooled edge that is above 0.1 in one group and
-        below −0.1 in another. Past 150 nodes only the 20 strongest are named, and names are cut at 24
-        characters.
+        Hollow nodes have no data in that group, and a graph on white is mostly borrowed. Green marks a pooled
+        edge that is above 0.1 in one group and below −0.1 in another. Past 150 nodes only the 20 strongest
+        are named, and names are cut at 24 characters.
 
         Args:
             within: The groups to draw, such as `{"period": [3, 4]}`. Default: all.

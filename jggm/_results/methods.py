@@ -248,7 +248,7 @@ def _comparison(selection: Selection) -> list[str]:
             "Differences between groups were judged under a mixture of the model's prior and normal priors "
             "on the contrast itself, whose weights were learned across pairs."
         )
-    if borrowed := np.count_nonzero(borrowed_graphs(record)):
+    if borrowed := int(borrowed_graphs(record).sum()):
         sentences.append(f"In {count(borrowed, 'group')}, the graph rests mostly on the other groups.")
     if found.differing and not any(found.differing.values()):
         outcome = (

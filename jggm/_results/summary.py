@@ -158,7 +158,7 @@ def _sharing(record: Record) -> list[str]:
     if record.cells == 1:
         return []
     data, lines, shown = record.dataset, [], _shows_sharing(record)
-    if len(borrowed := np.flatnonzero(borrowed_graphs(record))):
+    if borrowed := np.flatnonzero(borrowed_graphs(record)).tolist():
         names = (
             listing([data.cell_name(cell) for cell in borrowed]) if len(borrowed) <= 3 else "see Fit.edges"
         )

@@ -120,7 +120,7 @@ def default_patterns(regions: int, periods: int, in_time: bool, dtype: DTypeLike
     by_cell, by_region, by_period = [0, DEVIATION], [DEVIATION] * crossed, [DEVIATION] * len(memory)
     concentration = [UNRELATED_WEIGHT] + [1] * len(by_cell + by_region + by_period)
     arrays: list = [np.array(x, dtype) for x in (by_cell, by_region, by_period, memory, concentration)]
-    return Patterns(*arrays, grid=(regions, periods))
+    return Patterns((regions, periods), *arrays)
 
 
 @dataclass(frozen=True, repr=False)

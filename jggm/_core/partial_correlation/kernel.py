@@ -5,7 +5,7 @@ present, b is the terms that cells share plus the cell's own term; elsewhere it 
 the same terms, which serves one graph, and scales that the user sets. In `varying.py` each pair has its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -50,7 +50,7 @@ class Centre(NamedTuple):
 
     value: Float[Array, "cell 1 lane"]
     variance: Float[Array, " lane"] | None
-    kept: dict[str, Array | None]
+    kept: Mapping[str, Array | None]
     common_part: Int8[Array, " lane"] | None
     imposed: Bool[Array, " lane"] | None = None
 

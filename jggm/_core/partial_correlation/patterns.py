@@ -35,12 +35,12 @@ class Patterns:
         concentration: Of the Dirichlet prior on the patterns' shares.
     """
 
+    grid: tuple[int, int] = field(metadata={"static": True})
     by_cell: Float[Array, " cell_pattern"]
     by_region: Float[Array, " region_pattern"]
     by_period: Float[Array, " period_pattern"]
     memory: Float[Array, " period_pattern"]
     concentration: Float[Array, " pattern"]
-    grid: tuple[int, int] = field(metadata={"static": True})
 
     @property
     def count(self) -> int:
@@ -171,10 +171,10 @@ def draw(
     integrals, axes = [independent(score, information, own)[0]], []
     if len(patterns.by_region):
         sums = stored([add_up(x.swapaxes(0, 1)) for x in on_grid])
-        axes.append((regions, 1, *independent(*sums, (scale * patterns.by_region) ** 2)))
+        axes.append((regions, 1, *independent(sums[0], sums[1], (scale * patterns.by_region) ** 2)))
     if len(patterns.by_period):
-        variance = (scale * patterns.by_period) ** 2
-        axes.append((periods, 0, *autoregressive(*map(add_up, on_grid), variance, patterns.memory)))
+        sums, variance = [add_up(x) for x in on_grid], (scale * patterns.by_period) ** 2
+        axes.append((periods, 0, *autoregressive(sums[0], sums[1], variance, patterns.memory)))
     constant, *pooled = stored(jax.tree.map(lambda *x: jnp.concatenate(x), *integrals, *(x[2] for x in axes)))
 
     weights = slab.weigh(common, *pooled)
@@ -203,4 +203,5 @@ def _categorical(
     sums = [jnp.exp((rows[0] - top).astype(jnp.float32))]
     for row in rows[1:]:
         sums.append(sums[-1] + jnp.exp((row - top).astype(jnp.float32)))
-    return sum((uniform * sums[-1] > below).astype(jnp.int8) for below in sums[:-1])
+    passed = [(uniform * sums[-1] > below).astype(jnp.int8) for below in sums[:-1]]
+    return sum(passed[1:], passed[0])

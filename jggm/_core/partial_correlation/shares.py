@@ -19,7 +19,7 @@ ByPattern = Float[Array, " pattern"]
 def _sides(weights: ByPattern) -> tuple[Sticks, Sticks]:
     """Each stick's own weight, and that of all later ones."""
     later = np.triu(np.ones((len(weights) - 1, len(weights)), bool), 1)
-    return weights[:-1], (later * weights).sum(1)
+    return weights[:-1], (weights * later).sum(1)
 
 
 def at_mean(concentration: ByPattern) -> Sticks:

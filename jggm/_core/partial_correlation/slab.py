@@ -91,7 +91,12 @@ def or_normal(slab: Slab, variance: Float[Array, "*shape"] | None) -> Slab:
     """The slab, with N(0, variance) for all its parts wherever that is not negative."""
     if variance is None:
         return slab
-    normal = {"offset": 0, "variance": variance, "wide_variance": variance, "wide_mean": 0}
+    normal: dict[str, ArrayLike] = {
+        "offset": 0,
+        "variance": variance,
+        "wide_variance": variance,
+        "wide_mean": 0,
+    }
     return slab._replace(
         **{name: jnp.where(variance < 0, getattr(slab, name), x) for name, x in normal.items()}
     )

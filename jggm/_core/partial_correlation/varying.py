@@ -29,12 +29,12 @@ class Tally(NamedTuple):
 
     Attributes:
         unrelated: Of the values that come straight from the slab.
-        count, squares: Of the normal terms, each over its pattern's deviation.
+        terms, squares: Of the normal terms, each over its pattern's deviation.
         pairs: How many have each pattern.
     """
 
     unrelated: slab.Moments
-    count: Float[Array, ""]
+    terms: Float[Array, ""]
     squares: Float[Array, ""]
     pairs: Float[Array, " pattern"]
 
@@ -129,7 +129,7 @@ class VaryingKernel(PartialCorrelationKernel):
         def at(position: Array) -> Array:
             values, density = constrain(self._of_slab, position)
             common, variance = slab.slabs(shape, values, position.dtype)[0], values["slab"] ** 2
-            density -= (tally.count * jnp.log(2 * jnp.pi * variance) + tally.squares / variance) / 2
+            density -= (tally.terms * jnp.log(2 * jnp.pi * variance) + tally.squares / variance) / 2
             return density + slab.log_prob(common, tally.unrelated) + of_common(common)
 
         return at

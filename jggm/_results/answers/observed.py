@@ -45,8 +45,8 @@ _found: WeakKeyDictionary[Record, Observed] = WeakKeyDictionary()
 def observed(record: Record) -> Observed:
     if record not in _found:
         found = np.full((2, record.cells, record.pairs), np.nan, np.float32)
-        for cell in np.flatnonzero(record.dataset.active.any(axis=1) & has_own_evidence(record)):
-            found[:, cell] = np.where(record.has_evidence(cell), _of_cell(record, int(cell)), np.nan)
+        for cell in np.flatnonzero(record.dataset.active.any(axis=1) & has_own_evidence(record)).tolist():
+            found[:, cell] = np.where(record.has_evidence(cell), _of_cell(record, cell), np.nan)
         _found[record] = Observed(found[0], found[1], _repeats(record.dataset))
     return _found[record]
 

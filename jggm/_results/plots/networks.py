@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
 from jggm._data.dataset import Axis
+from jggm._results.answers.borrowed import borrowed_graphs
 from jggm._results.answers.likeness import leading_network, likeness
 from jggm._results.answers.pooled import Pooled, has_both_signs
 from jggm._results.answers.selection import Selection
@@ -176,6 +177,8 @@ def plot_networks(
         legend["either sign, by graph"] = drawing.legend_line(2)
     if not active.all():
         legend["no data"] = Line2D([], [], ls="", marker="o", ms=4, mfc="white", mec=style.MUTED)
+    if len(cells) > 1 and borrowed_graphs(record)[cells].any():
+        legend["mostly borrowed"] = Line2D([], [], ls="", marker="s", ms=8, mfc="white", mec=style.MUTED)
     title = f"Edges: {selection.rule}" + ("" if named else ". The hubs are named")
     drawing.draw_legend(ax, legend, title, grid.columns / 2 / extent[0])
     return ax
@@ -203,7 +206,7 @@ def _key_size(names: drawing.Names, grid: Grid) -> float:
 def _draw_panels(ax: Axes, record: Record, grid: Grid) -> None:
     if len(grid.cells) > 1:
         sampled = record.dataset.active[grid.cells].any(axis=1)
-        faces = np.where(sampled, style.PANEL, "white").tolist()
+        faces = np.where(borrowed_graphs(record)[grid.cells] | ~sampled, "white", style.PANEL).tolist()
         squares = list(grid.centres[:, None] + SQUARE)
         ax.add_collection(PolyCollection(squares, facecolors=faces, edgecolors=style.PANEL, lw=0.8, zorder=0))
     style.remove_frame(ax)
