@@ -9,7 +9,7 @@ import xarray as xr
 
 from benchmarks.data.designs import groups
 from benchmarks.harness import fits
-from benchmarks.harness.jobs import Key, Record, each
+from benchmarks.harness.jobs import FIRST_SEED, Key, Record, each
 from benchmarks.harness.tables import NOTHING, Block, Column, Runs, table
 from jggm import simulate
 from jggm.simulate import Simulation
@@ -69,7 +69,12 @@ def _fitted(key: Key, quick: bool) -> Record:
     return record | ({"switches": score_switches(fit, sim)} if "period" in sim.precision.dims else {})
 
 
-JOBS = [*each(_fitted, "jggm", DESIGNS, 10), *each(_fitted, "paper", DESIGNS, 10)]
+JOBS = [
+    *each(_fitted, "jggm", DESIGNS, 10),
+    # Its lists are too short for ten data sets to give a rate.
+    *each(_fitted, "jggm", ["unequal"], 50, first=FIRST_SEED + 10),
+    *each(_fitted, "paper", DESIGNS, 10),
+]
 QUICK = ("time_course",)
 
 

@@ -23,7 +23,7 @@ BATCHES = 4
 MIN_REPEAT, STEADY_MCSE, MAX_DRIFT = 0.9, 0.04, 0.05
 # Beside a steady answer. Above this the chains may yet be on their way to where the edges are others.
 STEADY_RHAT = 1.2
-# They are not if the edges' number and size stay below it, or differ between halves of chains by this share.
+# They are not, whatever R-hat is, if the halves of all chains differ by no more than this share.
 ALIKE = 0.1
 # Chains were still on their way if they began this many deviations from where they ended.
 _FAR = 2.0
@@ -51,17 +51,13 @@ def began_early(count: Float[np.ndarray, "chain draw"]) -> bool:
 
 
 def _alike(traces: Traces) -> bool:
-    """Whether all chains hold about as many edges, of about the same size.
-
-    How that size is split between the terms can stay open long after the edges have settled.
-    """
-    scales = [traces[name] ** 2 for name in (*SCALES, REGION_SCALE) if name in traces]
-
-    def agree(trace: Float[np.ndarray, "chain draw"]) -> bool:
-        halves = np.hstack([x.mean(1) for x in np.array_split(trace, 2, 1)])
-        return bool(np.ptp(halves) <= ALIKE * halves.mean() or _diagnose(trace)[2] <= STEADY_RHAT)
-
-    return agree(traces["edge_count"]) and (not scales or agree(np.sqrt(np.sum(scales, axis=0))))
+    """Whether all halves of all chains hold about as many edges, of about the same sizes."""
+    halves = {
+        name: np.hstack([x.mean(1) for x in np.array_split(trace, 2, 1)]) for name, trace in traces.items()
+    }
+    count, scales = halves["edge_count"], [halves[name] for name in (*SCALES, REGION_SCALE) if name in halves]
+    size = np.linalg.norm([scale.mean() for scale in scales])
+    return bool(np.ptp(count) <= ALIKE * count.mean() and all(np.ptp(x) <= ALIKE * size for x in scales))
 
 
 def trace_table(traces: Traces) -> pd.DataFrame:

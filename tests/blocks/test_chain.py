@@ -121,7 +121,7 @@ def test_the_papers_model_follows_the_data_in_the_units_it_started_with(dtype, s
             np.float32,
             [[400, 300], [0, 350]],
             None,
-            {*ETAS, *SCALES, *DEFAULT_PRIORS},
+            {*ETAS, *SCALES, "region_slab", *DEFAULT_PRIORS},
         ),
         (
             np.float64,

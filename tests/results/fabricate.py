@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jggm._common.pair_order import unpack
 from jggm._data.dataset import Axis, Dataset
 from jggm._results.diagnostics import describe_problem
 from jggm._results.fit import Fit
@@ -69,6 +70,23 @@ def make_fit(draws, *, n=50, tables=None, space=None, time=None, variables=None,
     tables = tables or [rng.normal(size=(size, nodes_of(pairs))) for size in np.broadcast_to(n, cells)]
     dataset = make_dataset(tables, space=space, time=time, variables=variables, notes=notes)
     return Fit._build(dataset, make_samples(draws, **changed), dict(SETTINGS))
+
+
+def rows_with(values, n):
+    """For each cell, rows whose own partial correlations are exactly these (cell, pair)."""
+    rng, nodes, tables = np.random.default_rng(1), nodes_of(np.shape(values)[1]), []
+    for precision, size in zip(
+        unpack(-np.array(values), nodes, 1), np.broadcast_to(n, len(values)), strict=True
+    ):
+        white = np.linalg.qr(np.c_[np.ones(size), rng.normal(size=(size, nodes))])[0][:, 1:]
+        tables.append(np.sqrt(size - 1) * white @ np.linalg.cholesky(np.linalg.inv(precision)).T)
+    return tables
+
+
+def fit_showing(values, n=400, count=400, **options):
+    """One whose draws and rows agree on these partial correlations."""
+    draws = independent_draws(np.array(values) != 0, values, 0.005, count)
+    return make_fit(draws, tables=rows_with(values, n), **options)
 
 
 def independent_draws(prob, value=0.3, sd=0.02, count=400, seed=0):

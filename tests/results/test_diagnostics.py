@@ -10,7 +10,14 @@ from jggm._common.arviz import import_arviz
 from jggm._results.load import load
 from jggm._runner.samples import EdgeDraws
 from jggm._runner.snapshots import from_dense
-from tests.results.fabricate import HOSTILE, convergence_problem, grid_fit, independent_draws, make_fit
+from tests.results.fabricate import (
+    HOSTILE,
+    convergence_problem,
+    grid_fit,
+    independent_draws,
+    make_fit,
+    rows_with,
+)
 
 NOISE = np.random.default_rng(0).normal(size=(4, 200))
 
@@ -96,15 +103,15 @@ def test_summary_tells_data_sharing_edges_and_convergence():
     present = np.array([[1, 1, 1, 1, 0, 0], [1, 1, 1, 0, 1, 0]])
     fit = make_fit(
         0.4 * np.broadcast_to(present, (40, 2, 6)),
-        n=[10, 30],
+        tables=rows_with(0.4 * present, [200, 300]),
         space=("tissue", ["a", "b"]),
         fixed={"eta_space": 0.5, "slab": 0.1, "shared_slab": 0.3},
         notes=tuple(f"Note {k}." for k in range(9)),
     )
     text = " ".join(str(fit).split())
     for part in (
-        "40 samples of 4 variables",
-        "tissue (2), 10 to 30 samples a group",
+        "500 samples of 4 variables",
+        "tissue (2), 200 to 300 samples a group",
         "75% of the edges of one tissue",
         "eta_space = 0.5 (fixed)",
         "90% of the variance",

@@ -7,13 +7,11 @@ import pandas as pd
 import pytest
 
 import jggm
-from jggm._common.compat import enable_x64
 from jggm._data.dataset import Check, Rows
 from jggm._data.prepare import prepare
 from jggm._data.variables.transforms import TRANSFORMS
 from jggm._results.limits import slab_at_floor
 from jggm._results.methods import REFERENCE
-from jggm._runner.problem.bind import bind
 from tests.results.fabricate import grid_fit
 
 NOISE = np.random.default_rng(0).normal(size=(4, 200))
@@ -157,10 +155,8 @@ def test_a_coupling_at_its_bound_is_no_finding(draws, limited):
 
 
 @pytest.mark.parametrize("n", [5, 900])
-def test_a_scale_at_the_models_floor_gives_no_share_of_variance(n):
-    with enable_x64(True):
-        bound = bind(grid_fit(n=n)._record.dataset, jggm.PartialCorrelation(), jggm.MRF(), "pair", "float64")
-    floor = float(bound.model.scales["slab"].floor)
+def test_a_scale_at_an_earlier_editions_floor_gives_no_share_of_variance(n):
+    floor = {5: 0.03, 900: 899**-0.5 / 3}[n]
     for times, limited in ((0.9, True), (1.05, True), (1.3, False)):
         scalars = {
             "log_density": NOISE,
@@ -168,8 +164,9 @@ def test_a_scale_at_the_models_floor_gives_no_share_of_variance(n):
             "shared_slab": 0.2 + NOISE / 99,
         }
         fit = changed(grid_fit(n=n, scalars=scalars), {"defaults": 2})
-        assert ("slab is at its limit" in summary(fit)) == limited != ("of the variance" in summary(fit))
-        assert not slab_at_floor(changed(fit, {"defaults": 1})._record)
+        assert ("slab is at its limit" in summary(fit)) == limited
+        assert not (limited and "of the variance" in summary(fit))
+        assert not any(slab_at_floor(changed(fit, {"defaults": k})._record) for k in (1, 4))
 
 
 def test_a_dense_graph_of_few_variables_is_not_called_sparse(fit):

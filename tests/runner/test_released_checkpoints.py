@@ -38,7 +38,7 @@ def test_a_checkpoint_of_format_2_keeps_its_draws_and_says_that_it_is_outdated(c
     for draws in (20, 30):  # The second call reads format 3.
         fit = released_fit(name, draws=draws, checkpoint=path)
         np.testing.assert_array_equal(samples(fit).noise_sd[:, :20], stored["draws.noise_sd"])
-        assert (samples(fit).sweeps, fit.settings["defaults"], header(path)["version"]) == (draws, 2, 3)
+        assert (samples(fit).sweeps, fit.settings["defaults"], header(path)["version"]) == (draws, 2, 4)
         assert sum("has since been corrected" in note for note in fit.notes) == 1
     assert_same(released_fit(name, draws=30, checkpoint=copy(f"v2-{name}", "other.npz")), fit)
 

@@ -104,7 +104,7 @@ class VaryingKernel(PartialCorrelationKernel):
     def _tally(self, state: State) -> Tally:
         table, dtype = self.patterns, state.coef.dtype
         (cells, *axes), numbers = table.spans, np.arange(table.count, dtype=np.int8)[:, None]
-        precision = jnp.where(table.by_cell > 0, 1 / table.by_cell**2, 0)[:, None]
+        precision = 1 / jnp.where(table.by_cell > 0, table.by_cell**2, jnp.inf)[:, None]
 
         def terms(coef: Array, part: Array, shared: Array, pattern: Array) -> tuple[list[Array], Array]:
             present, own = part != 0, patterns.choose(precision, pattern, cells)

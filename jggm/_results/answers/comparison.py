@@ -96,7 +96,7 @@ class Comparison:
 
 def is_reweighed(record: Record) -> bool:
     """The paper's model stays as the paper has it."""
-    return has_own_evidence(record) and record.settings["model_values"]["name"] != "Neighborhood"
+    return has_own_evidence(record) and record.settings.get("model_values", {}).get("name") != "Neighborhood"
 
 
 def likely_edges(record: Record) -> Bool[np.ndarray, " pair"]:

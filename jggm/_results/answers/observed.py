@@ -76,7 +76,9 @@ def _of_cell(record: Record, cell: int) -> tuple[Float[np.ndarray, " pair"], Flo
     fitted = record.samples.partial_corr[cell] * record.has_evidence(cell) / np.where(kept > 0, kept, 1)
     fitted = fitted.clip(-_MOST, _MOST)
     precision = unpack(-fitted[None], record.nodes, 1)[0]
-    noise_sd = np.nan_to_num(record.samples.noise_sd[:, :, cell].mean(axis=(0, 1), dtype=float), nan=1)
+    # A run that was interrupted early may have kept no draw of the noise.
+    drawn = record.samples.noise_sd[:, :, cell]
+    noise_sd = np.nan_to_num(drawn.mean(axis=(0, 1), dtype=float), nan=1) if drawn.size else data.sd[cell]
     residual = data.root[cell] / noise_sd @ precision
     products, own_df = residual.T @ residual, np.float64(df)
     if data.missing is not None and (missing := data.missing[cell]).any():

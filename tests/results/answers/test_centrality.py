@@ -73,7 +73,7 @@ def test_a_variable_that_one_side_lacks_is_no_change():
 def test_a_group_column_may_have_the_name_of_a_measure():
     fit = grid_fit(space=("degree", ["BA", "MA"]), time=("module", [1, 2, 3]))
     assert set(fit.centrality()["degree_"]) == {"BA", "MA"}
-    assert list(fit.modules()) == ["degree", "module_", "node", "module"]
+    assert list(fit.modules()) == ["degree", "module_", "node", "module", "borrowed"]
 
 
 def test_modules_are_the_cliques_of_a_barbell():

@@ -6,6 +6,8 @@ import jggm
 from jggm._common.errors import DataWarning, InputError
 from tests.results.fabricate import independent_draws, make_fit
 
+pytestmark = pytest.mark.usefixtures("model_alone")
+
 A, B = {"group": "a"}, {"group": "b"}
 TWO = {"space": ("group", ["a", "b"]), "variables": "wxyz"}
 

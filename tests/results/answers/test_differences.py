@@ -6,6 +6,8 @@ import jggm
 from jggm._common.errors import DataWarning, InputError
 from tests.results.fabricate import independent_draws, make_fit
 
+pytestmark = pytest.mark.usefixtures("model_alone")
+
 TRIAL = {"space": ("arm", ["drug", "placebo"]), "time": ("visit", [1, 2]), "variables": "wxyz"}
 VISITS = ({"visit": 1}, {"visit": 2})
 

@@ -9,14 +9,15 @@ import pytest
 from scipy import stats
 
 import jggm
-from tests.results.fabricate import HOSTILE, independent_draws, make_fit
+from tests.results.fabricate import HOSTILE, independent_draws, make_fit, rows_with
 
 A, B = {"group": "a"}, {"group": "b"}
 TWO = {"space": ("group", ["a", "b"])}
 
 
 def alike(n, sd=0.005, **options):
-    return make_fit(independent_draws([[1, 0, 0]] * 2, 0.3, sd), n=n, **TWO, **options)
+    tables = rows_with([[0.3, 0, 0]] * 2, n) if np.all(n) else None
+    return make_fit(independent_draws([[1, 0, 0]] * 2, 0.3, sd), n=n, tables=tables, **TWO, **options)
 
 
 def sizes(table):
@@ -53,6 +54,7 @@ def test_the_same_posterior_rules_out_less_from_fewer_samples():
     assert sizes(alike(50).differences()) == sizes(alike(50).changes(A, B))
 
 
+@pytest.mark.usefixtures("model_alone")
 def test_the_size_ruled_out_is_what_chance_gives_two_samples_of_one_graph():
     rng = np.random.default_rng(0)
     first, second = (stats.pearsonr(*rng.normal(size=(2, 4000, n)), axis=1).statistic for n in (60, 200))
@@ -60,14 +62,18 @@ def test_the_size_ruled_out_is_what_chance_gives_two_samples_of_one_graph():
     assert size == pytest.approx(np.quantile(np.abs(first - second), 0.95), rel=0.05)
 
 
+@pytest.mark.usefixtures("model_alone")
 def test_a_small_cell_in_a_set_limits_what_is_ruled_out():
     rng = np.random.default_rng(0)
     r = [stats.pearsonr(*rng.normal(size=(2, 2000, n)), axis=1).statistic for n in (30, 600, 600)]
-    fit = make_fit(np.zeros((8, 3, 1)), n=[30, 600, 600], space=("group", list("abc")))
+    fit = make_fit(
+        np.zeros((8, 3, 1)), tables=rows_with([[0.0]] * 3, [30, 600, 600]), space=("group", list("abc"))
+    )
     size = fit.changes({"group": ["a", "b"]}, {"group": "c"}, kind="negligible", min_change=0.5)["ruled_out"]
     assert size.item() == pytest.approx(np.quantile(np.abs((r[0] + r[1]) / 2 - r[2]), 0.95), rel=0.07)
 
 
+@pytest.mark.usefixtures("model_alone")
 def test_a_wide_posterior_is_neither_a_change_nor_negligible():
     fit = alike(5000, sd=0.1)
     assert fit.changes(A, B).empty

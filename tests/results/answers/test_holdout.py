@@ -6,6 +6,8 @@ import pytest
 from jggm._results.answers.holdout import Holdout, weigh_draws
 from tests.results.fabricate import make_fit
 
+pytestmark = pytest.mark.usefixtures("model_alone")
+
 NODES, PAIRS = 120, 120 * 119 // 2
 
 

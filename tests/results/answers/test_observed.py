@@ -65,7 +65,7 @@ def test_a_difference_is_unbiased_and_its_error_is_right(values, design):
 def test_pairing_narrows_the_error_and_unequal_weights_widen_it():
     rng = np.random.default_rng(0)
     plain, paired, weighted = (
-        difference(study(rng, (0.2, 0.2), 500, **design))[1]
+        np.mean([difference(study(rng, (0.2, 0.2), 500, **design))[1] for _ in range(10)])
         for design in ({}, {"donors": 0.8}, {"weighted": True})
     )
     assert plain == pytest.approx(0.96 * np.sqrt(2 / 499), rel=0.05)

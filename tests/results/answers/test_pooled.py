@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from jggm._common.errors import InputError
-from tests.results.fabricate import grid_fit, independent_draws, make_fit
+from tests.results.fabricate import fit_showing, grid_fit, independent_draws, make_fit
 
 KEYS = ["node", "neighbor"]
 
@@ -76,13 +76,21 @@ def test_the_summary_leads_with_one_network_and_agrees_with_shared_edges():
 
 
 def test_one_sure_difference_among_many_edges_is_not_pooled_away():
-    values = np.full((2, 45), 0.2)
-    fit = make_fit(independent_draws(values > 0, values, count=40), space=("s", ["a", "b"]))
-    assert "hardly differ" in text_of(fit)
-    values[1, 0] = 0.5
-    fit = make_fit(independent_draws(values > 0, values, count=40), space=("s", ["a", "b"]))
-    assert "hardly differ" not in text_of(fit)
-    assert "differ by more than 0.1: 1 by s" in text_of(fit)
+    values, two = np.full((2, 45), -0.2), {"space": ("s", ["a", "b"]), "count": 40}
+    assert "hardly differ" in text_of(fit_showing(values, 2000, **two))
+    values[1, 0] = -0.5
+    text = text_of(fit_showing(values, 2000, **two))
+    assert "hardly differ" not in text
+    assert "differ by more than 0.1: 1 by s" in text
+
+
+def test_groups_that_the_data_cannot_tell_apart_are_not_called_alike():
+    options = {"space": ("s", ["a", "b"]), "fixed": {"slab": 0.01, "shared_slab": 0.3}}
+    few, many = (fit_showing([[0.4, 0.3, 0]] * 2, n, **options) for n in (100, 2000))
+    assert all("cannot tell the" in text for text in (text_of(few), few.methods()))
+    assert not any("cannot tell the" in text for text in (text_of(many), many.methods()))
+    for words in ("hardly differ", "100% of the edges", "of the variance", "in every graph"):
+        assert (words in text_of(few), words in text_of(many)) == (False, True)
 
 
 @pytest.mark.parametrize("rule", [{}, {"top": 1}, {"min_strength": 0.3}, {"threshold": 0}])

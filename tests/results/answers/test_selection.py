@@ -95,7 +95,7 @@ def test_intervals_are_the_posterior_quantiles():
 
 def test_blocks_do_not_change_any_answer(fit, monkeypatch):
     def answers(fit):
-        changes = fit.changes({"region": "A"}, {"region": "B"})
+        changes = fit.changes({"region": "A"}, {"region": "B"}, fdr=0.5)
         everything = {"fdr": 1, "threshold": 0}
         groups = fit.specific_edges(**everything), fit.shared_edges(**everything)
         return fit.edges(), changes, fit.switches(), *groups
@@ -135,4 +135,9 @@ def test_a_group_column_that_clashes_is_refused(name):
 
 def test_every_column_beside_the_groups_is_reserved(fit):
     tables = (fit.edges(), fit.switches(), fit.specific_edges(), fit.bic_path())
-    assert {name for table in tables for name in table} - {"region", "period"} == record.RESERVED_NAMES
+    # These three give way to a group column of their name instead.
+    later = {"observed", "observed_se", "borrowed"}
+    assert {name for table in tables for name in table} - {
+        "region",
+        "period",
+    } == record.RESERVED_NAMES | later

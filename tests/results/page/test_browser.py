@@ -1,6 +1,7 @@
 """The report in headless Chromium, used as a reader would, against the fit's own tables."""
 
 import io
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -134,6 +135,8 @@ def uneven_grid():
     values = np.repeat(rng.choice([-0.4, 0.2, 0.5], (4, 66)), 2, axis=0)
     prob[:, 0], values[:, 0] = 1, [0.3, 0.3, -0.3, -0.3] * 2
     tables = [rng.normal(size=(n, 12)) for n in (50, 0, 60, 70, 50, 50, 50, 50)]
+    for table, value in zip(tables, values[:, 0], strict=True):
+        table[:, 1] += value * table[:, 0]
     tables[2][:, 3] = 0
     draws = in_bytes(independent_draws(prob, values, 0.05, count=64))
     return make_fit(draws, tables=tables, space=("region", ["A", "B"]), time=("period", [1, 2, 3, 4]))
@@ -171,13 +174,17 @@ def test_it_opens_on_the_finding_and_the_pooled_network(visit):
     draws = in_bytes(independent_draws(np.tile([0.95, 0.95, 0], (40, 1)), [0.4, -0.2, 0], count=64))
     fit = make_fit(draws, n=4, space=("region", range(8)), time=("period", range(5)))
     page = visit(fit.to_html())
-    assert page.inner_text("#finding p") == "One network of 2 pairs, from which the 40 graphs hardly differ."
+    assert (
+        page.inner_text("#finding p")
+        == "One network of 2 pairs, since the data cannot tell the 40 graphs apart."
+    )
     network, methods = (page.locator(part).bounding_box() for part in ("#network", "#methods"))
     assert network["y"] + network["height"] < 900 < methods["y"]
     assert_same_rows(download(page), fit.pooled(), atol=2e-4)
     page.check("#compare")
     assert "0 changes from period 0, 1 " in page.inner_text("#caption")
-    assert "cannot tell a change below 0.37 from none" in page.inner_text("#caption")
+    note = fit.changes({"period": [0, 1]}, {"period": [2, 3, 4]}).attrs["note"]
+    assert re.search(r"The data cannot tell .*? in any pair", note)[0] in page.inner_text("#caption")
     page.click("#reset")
     assert "the mean of all 40 graphs" in page.inner_text("#caption")
 

@@ -11,7 +11,7 @@ from matplotlib.text import Text
 
 from jggm._common.errors import InputError
 from jggm._results.plots import style
-from tests.results.fabricate import HOSTILE, grid_fit, independent_draws, make_fit
+from tests.results.fabricate import HOSTILE, fit_showing, grid_fit, independent_draws, make_fit
 
 mpl.use("agg")
 
@@ -103,6 +103,7 @@ def test_a_single_edge_stays_visible_in_a_huge_matrix():
     assert np.count_nonzero(shown == -0.5) == 2
 
 
+@pytest.mark.usefixtures("model_alone")
 def test_difference_network_draws_the_changes(fit):
     a, b = {"region": "A", "period": 1}, {"region": "B", "period": 2}
     changes, ax = fit.changes(a, b, min_change=0.15), fit.plot_changes(a, b, min_change=0.15)
@@ -114,9 +115,7 @@ def test_difference_network_draws_the_changes(fit):
 
 
 def test_a_flip_of_sign_is_drawn_as_one():
-    fit = make_fit(
-        independent_draws(np.ones((2, 3)), [[0.4, 0.2, 0.3], [-0.4, 0.6, 0.3]]), space=("s", ["a", "b"])
-    )
+    fit = fit_showing([[0.4, 0.2, 0.3], [-0.4, 0.6, 0.3]], space=("s", ["a", "b"]))
     ax = fit.plot_changes({"s": "a"}, {"s": "b"})
     assert [to_hex(color).upper() for color in drawn(ax, "flips").get_colors()] == [style.BOTH_SIGNS]
     assert "flips sign" in [text.get_text() for text in ax.get_legend().get_texts()]
@@ -126,15 +125,20 @@ def test_a_flip_of_sign_is_drawn_as_one():
         fit.plot_changes({"s": "a"}, {"s": "b"}, kind="negligible")
 
 
-def test_graphs_that_hardly_differ_are_drawn_as_one():
+def test_graphs_that_are_not_seen_to_differ_are_drawn_as_one():
     fit = make_fit(
         independent_draws(np.tile([1, 1, 0], (6, 1)), count=40), n=[0] + [9] * 5, space=("s", range(6))
     )
     ax = fit.plot_networks()
-    assert (len(drawn(ax).get_segments()), ax.get_title()) == (2, "Mean of 6 graphs, which hardly differ")
+    assert (len(drawn(ax).get_segments()), ax.get_title()) == (
+        2,
+        "Mean of 6 graphs, which the data cannot tell apart",
+    )
     assert "no data" not in [text.get_text() for text in ax.get_legend().get_texts()]
     assert len(drawn(fit.plot_networks(around="g1")).get_segments()) == 1
-    assert len(drawn(fit.plot_networks(pooled=False)).get_segments()) == 12
+    each = fit.plot_networks(pooled=False)
+    assert len(drawn(each).get_segments()) == 12
+    assert "mostly borrowed" in [text.get_text() for text in each.get_legend().get_texts()]
     assert len(drawn(fit.plot_networks({"s": [1, 2]})).get_segments()) == 4
 
 
@@ -226,4 +230,4 @@ def test_a_cell_left_out_by_the_prior():
     assert fit.plot_edge("g0", "g1").images[0].get_array().tolist() == [[None, 0.4, 0.4]]
     assert len(drawn(fit.plot_networks(top=3)).get_segments()) == 3
     assert set(fit.edges(threshold=0)["day"]) == {2, 3}
-    assert "1 in every graph" in " ".join(str(fit).split())
+    assert "on 1 pair: 1 a graph" in " ".join(str(fit).split())

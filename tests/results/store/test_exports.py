@@ -72,5 +72,5 @@ def test_graphml_of_one_cell_with_a_control_character(tmp_path):
 def test_graphml_has_the_graphs_own_data_before_its_nodes(fit, tmp_path):
     fit.to_graphml(tmp_path / "all.graphml", min_strength=0.3)
     tags = [child.tag.split("}")[1] for child in ElementTree.parse(tmp_path / "all.graphml").find("{*}graph")]
-    assert tags == ["data"] + ["node"] * 5 + ["edge"] * len(fit.edges(min_strength=0.3))
+    assert tags == ["data"] * 2 + ["node"] * 5 + ["edge"] * len(fit.edges(min_strength=0.3))
     assert nx.read_graphml(tmp_path / "all.graphml").graph["selection"].startswith("stronger than 0.3")

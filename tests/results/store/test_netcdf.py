@@ -101,8 +101,8 @@ def test_foreign_and_absent_files(tmp_path):
 
 def test_a_newer_file(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(InputError, match=r"version 5.*Upgrade"):
         load(saved)
 
 
