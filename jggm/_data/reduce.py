@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from jggm._common.messages import count, option, printable
 from jggm._data.arguments.options import refuse
 from jggm._data.arguments.treatment import Treatment
-from jggm._data.cells.compress import Cell, assemble
+from jggm._data.cells.compress import Cell, assemble, project
 from jggm._data.cells.grid import Grid
 from jggm._data.checks import assumptions as checks
 from jggm._data.checks import ties
@@ -25,10 +25,11 @@ from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remove_factors
 from jggm._data.new_rows.memory import remember
 from jggm._data.observe import Observations
-from jggm._data.rows.centring import less_levels, stack_rows
+from jggm._data.rows.centring import stack_rows
 from jggm._data.rows.control import destroy_edges
 from jggm._data.rows.dealing import destroy_differences
 from jggm._data.rows.links import Links, read_links
+from jggm._data.rows.moved import moved_edges
 from jggm._data.rows.sampling import read_sample_weights
 from jggm._data.rows.stack import OWN_SCALE, Stack
 from jggm._data.rows.treat import TODAY, Method, treat
@@ -68,8 +69,10 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
     control = treatment.control
     memory = None if control or cut else remember(observed, raw, links, treatment, response)
     if control and control.destroy == "differences":
-        if treatment.center:  # Or the groups' means would act as a hidden cause.
-            x[links.rows] = less_levels(x[links.rows], cell)
+        # Or the groups' means, and their covariates' effects, would act as hidden causes.
+        for own in members:
+            left = project(x[own], covariates.design(own), treatment.center).residual
+            x[own] = np.where(np.isnan(x[own]), np.nan, left)
         before = links.rows
         links, cell = destroy_differences(
             links, cell, len(grid.time.labels) if grid.time else 1, control.seed
@@ -113,6 +116,9 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
     data = _finish(
         treated.removal, names, grid, notes, latent.applicable(found) if cut else found, treatment.hidden
     )
+    if (weights.weight != 1).any():
+        moved = moved_edges(treated.unweighed, treated.whole, treated.evidence.alone, names, data.cell_name)
+        data = replace(data, notes=(*data.notes, *map(printable, moved)))
     data = replace(data, rows=rows, digest=identity, memory=memory, **treated.tempering())
     if cut:
         return latent.with_bounds(

@@ -26,6 +26,13 @@ def evenly(nodes: int, most: int) -> Int[np.ndarray, " some"]:
     return np.unique(np.linspace(0, nodes - 1, most).astype(int))
 
 
+def representative(unit: Float[np.ndarray, "row node"], most: int) -> Int[np.ndarray, " some"]:
+    """As `evenly`, along these columns of length 1 from the least correlated to the most."""
+    if unit.shape[1] <= most:
+        return np.arange(unit.shape[1])
+    return np.argsort(((unit @ unit.T @ unit) * unit).sum(axis=0))[evenly(unit.shape[1], most)]
+
+
 def compress(rows: Float[np.ndarray, "sample column"]) -> Float[np.ndarray, "row column"]:
     """No more rows than columns, with the same cross-products."""
     # Householder QR is accurate column by column, whatever their units. A Gram matrix is never formed.

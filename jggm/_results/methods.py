@@ -8,6 +8,7 @@ import pandas as pd
 
 from jggm._common.messages import count
 from jggm._core.partial_correlation.slab import SCALES
+from jggm._data.rows.moved import OPENING
 from jggm._editions.edition import edition_of
 from jggm._results.answers.borrowed import borrowed_graphs
 from jggm._results.answers.comparison import is_reweighed
@@ -131,6 +132,8 @@ def _rows(record: Record) -> list[str]:
     sentences, hidden = _design(Design.of(record)), record.settings.get("hidden")
     if record.settings.get("robust"):
         sentences.append(_outliers(record))
+        found = (re.match(rf"{OPENING} (.*)\. If those", note) for note in record.dataset.notes)
+        sentences += [f"These weights moved {match[1]}." for match in found if match]
     if hidden == "auto":
         sentences.append("We allowed for unmeasured common causes, whose number was chosen from the data.")
     elif hidden:

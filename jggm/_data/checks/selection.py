@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from jggm._data.cells.compress import Cell
 from jggm._data.factors.removal import group_cells
-from jggm._data.regression import compress, evenly, select
+from jggm._data.regression import compress, representative, select
 
 _FEWEST_NODES, _MOST_RESPONSES = 5, 100
 # Taking the top half loses 0.64 of the variance. Weak negative edges can mimic a smaller loss.
@@ -44,7 +44,7 @@ def compression(cells: Sequence[Cell], power: Float[np.ndarray, " cell"]) -> Com
 def _compression(root: Float[np.ndarray, "row node"], df: float, bar: float) -> Compression:
     """Regress each variable on the sum of the others, and on the few that it depends on besides."""
     length, total = np.linalg.norm(root, axis=0), root.sum(axis=1)
-    responses = evenly(len(length), _MOST_RESPONSES)
+    responses = representative(root / length, _MOST_RESPONSES)
     others = total - root.T[responses]
     chosen = select(root / length, df, responses, others[None]).predictors
     added, z = np.zeros((2, len(responses)))

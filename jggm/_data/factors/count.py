@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.regression import compress, edge_cost, evenly, select
+from jggm._data.regression import compress, edge_cost, evenly, representative, select
 
 MOST = 10
 # A factor's eigenvalue must exceed the largest that independent variables give by this ratio.
@@ -13,12 +13,15 @@ _DOMINANT = 1.3
 _RESPONSES = 100
 
 
-def count_factors(root: Float[np.ndarray, "row node"], df: float, groups: int) -> tuple[int, float]:
+def count_factors(
+    root: Float[np.ndarray, "row node"], df: float, groups: int, by_place: bool = False
+) -> tuple[int, float]:
     """The number of factors, and their share of the variance.
 
     A large eigenvalue is not enough, since a hub or a chain of strong edges gives one too. Each variable
     is predicted from the leading components of the others and a few single variables, and a factor counts
     if that is cheaper than doing with single variables alone. It costs more if it is sought in many `groups`.
+    Editions 1 and 2 chose the variables that stand for all `by_place` in the table.
     """
     root = root[:, root.any(axis=0)]
     unit, nodes = compress(root / np.linalg.norm(root, axis=0)), root.shape[1]
@@ -29,7 +32,7 @@ def count_factors(root: Float[np.ndarray, "row node"], df: float, groups: int) -
     dominant = values[k] > _DOMINANT * rest * (1 + np.sqrt(nodes / df)) ** 2
     if not dominant.any():
         return 0, 0.0
-    responses = evenly(nodes, _RESPONSES)
+    responses = evenly(nodes, _RESPONSES) if by_place else representative(unit, _RESPONSES)
     loadings = (vectors.T @ unit[:, responses])[..., None]
     others = (vectors * values).T[: len(k), None] - loadings[: len(k)] * unit[:, responses].T
 

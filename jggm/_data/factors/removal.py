@@ -140,7 +140,7 @@ def _count(
 ) -> list[tuple[int, float]]:
     """Each group's factors, and their share of its variance."""
     pairs = list(zip(groups, roots, strict=True))
-    own = [count_factors(root, group.df * group.power, len(groups)) for group, root in pairs]
+    own = [count_factors(root, group.df * group.power, len(groups), not together) for group, root in pairs]
     if not together or len(groups) < 2:
         return own
     common = np.all([group.nodes for group in groups], axis=0)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 
 from jggm._data.arguments.treatment import Treatment
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 FOLDS = 5
 # With more variables one held-out fold is evidence enough, and the other four can be compressed together.
 WIDE = 200
+# Among more rows than this in a cell, it no longer matters which are held out together.
+_MOST_SHUFFLED = 20_000
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def remember(
     sizes = [len(rows) for rows in observed.members]
     places = np.split(np.arange(len(x)), np.cumsum(sizes)[:-1])
     weight = np.ones(len(x)) if links.weight is None else links.weight
-    fold = _folds(links, sizes)
+    fold = _folds(x, links, places)
     if x.shape[1] > WIDE:
         fold[fold > 0] = -1
     parts = [
@@ -86,17 +89,29 @@ def remember(
     return Memory(**arrays, terms=tuple(covariates.terms))
 
 
-def _folds(links: Links, sizes: Sequence[int]) -> Int[np.ndarray, " row"]:
+def _folds(
+    x: Float[np.ndarray, "row node"], links: Links, places: Sequence[Int[np.ndarray, " sample"]]
+) -> Int[np.ndarray, " row"]:
     """Rows that resemble each other are held out together: a subject's, or else a stretch of a series."""
+    sizes = [len(rows) for rows in places]
+    cell = np.repeat(np.arange(len(sizes)), sizes)
+    key = np.concatenate([_keys(x[rows]) for rows in places])
     if links.subject is not None:
-        cell = np.repeat(np.arange(len(sizes)), sizes)
-        fold = links.subject % FOLDS
+        fold = np.argsort(np.argsort(np.bincount(links.subject, key)))[links.subject] % FOLDS
         # Where each cell is one subject, that would leave a cell nothing of its own to learn from.
         if ((np.diff(fold) != 0) & (np.diff(cell) == 0)).any():
             return fold
     if links.series is None:
-        return np.arange(len(links.rows)) % FOLDS
+        return np.argsort(np.lexsort((key, cell))) % FOLDS
     return np.concatenate([np.arange(size) * FOLDS // max(size, 1) for size in sizes])
+
+
+def _keys(x: Float[np.ndarray, "sample node"]) -> Float[np.ndarray, " sample"]:
+    """Numbers that are as good as random, but depend neither on the order of rows or columns nor on units."""
+    if len(x) > _MOST_SHUFFLED:
+        return np.random.default_rng(0).random(len(x))
+    ranks = pd.DataFrame(x).rank().fillna(0).to_numpy()
+    return pd.util.hash_array(ranks.ravel()).reshape(x.shape).sum(axis=1) / 2.0**64
 
 
 def _cell(

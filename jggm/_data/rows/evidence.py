@@ -63,7 +63,39 @@ def measure(
     sandwiches = [Sandwich(rows, unit, rows.used * (1.0 if weight is None else weight)) for unit in units]
     found = [_measure(rows, each) for each in sandwiches if each.units > 1]
     worst = max(found, key=lambda each: each.mean(rows.df), default=Evidence(even, even))
-    return worst._replace(few_units=bool(sandwiches) and sandwiches[0].freedom < FEWEST_UNITS - 1e-6)
+    if weight is not None:
+        worst = _at_least(worst, ratio(rows.sizes * rows.by_cell(weight**2), rows.by_cell(weight) ** 2))
+    return _with_imputation(worst, rows)._replace(
+        few_units=bool(sandwiches) and sandwiches[0].freedom < FEWEST_UNITS - 1e-6
+    )
+
+
+def _at_least(found: Evidence, least: Float[np.ndarray, " cell"]) -> Evidence:
+    """`least` is Kish's design effect. The sandwich misses a row so heavy that it is the mean."""
+    repeats = np.eye(len(least)) if found.repeats is None else found.repeats
+    return found._replace(
+        times=np.maximum(found.times, least),
+        alone=np.maximum(found.alone, least),
+        beside_chance=None if found.beside_chance is None else np.maximum(found.beside_chance, least),
+        repeats=repeats + np.diag(np.maximum(least - np.diag(repeats), 0)),
+    )
+
+
+def _with_imputation(found: Evidence, rows: Stack) -> Evidence:
+    """Imputations vary as those of independent rows would, so the tempering has to make up for them.
+
+    With a share m of a pair's information missing, tempering by t gives a variance of (t + m) / (1 + m) times
+    that of independent rows. That should be `times`.
+    """
+    seen = ~np.isnan(rows.values)
+    known, nodes = seen.sum(axis=1), (rows.by_cell(seen) > 0).sum(axis=1)
+    missing = 1 - ratio(rows.by_cell(known * (known - 1)), rows.sizes * nodes * (nodes - 1))
+
+    def raised(times: np.ndarray) -> np.ndarray:
+        return times + missing * (times - 1) * (rows.df > 0)
+
+    left = found.beside_chance
+    return found._replace(times=raised(found.times), beside_chance=None if left is None else raised(left))
 
 
 def _measure(rows: Stack, sandwich: Sandwich) -> Evidence:
@@ -73,6 +105,8 @@ def _measure(rows: Stack, sandwich: Sandwich) -> Evidence:
     """
     x = np.where(np.isnan(rows.values), np.nan, rows.standard)
     x = x[:, rows.standard.any(axis=0)]
+    # Variables that stand for all are spread over how much the units differ, not over the table's order.
+    x = x[:, np.argsort((sandwich.unit_sums(np.nan_to_num(x)) ** 4).sum(axis=0))]
     root, rng = compress(np.nan_to_num(x)), np.random.default_rng(0)
     some = evenly(x.shape[1], _MOST_NODES)
     pairs = _some(np.array(np.triu_indices(len(some), 1)), rng)

@@ -10,6 +10,9 @@ from jggm._common.messages import count, option, quote
 from jggm._read.numbers import finite, holds_numbers, parse
 from jggm._read.table import Table, with_rows
 
+# Among fewer, one weight often dominates by chance.
+_FEWEST_ROWS = 20
+
 
 def read_sample_weights(
     table: Table, name: str, members: Sequence[Int[np.ndarray, " sample"]]
@@ -42,4 +45,26 @@ def read_sample_weights(
     kept = [cell[weight[cell] > 0] for cell in members]
     for cell in filter(len, kept):
         weight[cell] /= weight[cell].mean()
+    table.notes += _dominant(table, name, weight, kept)
     return weight, kept
+
+
+def _dominant(
+    table: Table, name: str, weight: Float[np.ndarray, " row"], members: Sequence[Int[np.ndarray, " sample"]]
+) -> list[str]:
+    """A note on the rows whose weight alone halves the effective size of their cell."""
+    cells = [cell for cell in members if len(cell) >= _FEWEST_ROWS]
+    heavy = [
+        (cell, cell[weight[cell].argmax()])
+        for cell in cells
+        if 2 * weight[cell].max() ** 2 > (weight[cell] ** 2).sum()
+    ]
+    if not heavy:
+        return []
+    cell, row = max(heavy, key=lambda each: weight[each[1]] / len(each[0]))
+    where, n = table.where_all(np.sort([row for _, row in heavy])), len(cell)
+    return [
+        f"One weight in {quote(name)} dominates its group: {where}. At worst it is {weight[row] / n:.0%} of "
+        f"the group's total, so that {n:,} rows count as {n**2 / (weight[cell] ** 2).sum():.1f}. Check it, "
+        "or trim the weights."
+    ]

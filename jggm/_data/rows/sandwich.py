@@ -73,6 +73,9 @@ class Sandwich:
         absorbed = ((self._rows @ (self._root[:, None] * stack.design)) ** 2).sum(axis=1)
         self._level_left = 1 - ratio(absorbed, self._weight)
 
+    def unit_sums(self, x: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "unit node"]:
+        return self._units @ (self._rows @ x)
+
     def spread(self, residual: Float[np.ndarray, "row node"], pairs: Int[np.ndarray, "2 pair"]) -> Spread:
         """NaN in `residual` is missing."""
         blocks = list(zip(*self._blocks(residual, pairs), strict=True))

@@ -44,12 +44,14 @@ class Treated(NamedTuple):
     """The cells for the sampler, and how they were reached.
 
     Attributes:
-        whole: The whitened and weighted rows.
+        unweighed: The whitened rows, with their sampling weights alone.
+        whole: Those, with the weights for heavy tails too.
         rows: What the graph is of: those, less their factors.
         weights: As the rows would be weighed for heavy tails, whether or not they were.
     """
 
     removal: Removal
+    unweighed: Stack
     whole: Stack
     rows: Stack
     weights: Weights
@@ -83,7 +85,8 @@ def treat(
         weights = weigh(rows, untied, sampled)
         if not (last or method.cross_lags or treatment.hidden or any(along.size for along in lost)):
             continue  # The second pass needs only the weights.
-        rows = rows.weighted(weights.weight * sampled if treatment.robust else sampled)
+        unweighed = rows.weighted(sampled)
+        rows = rows.weighted(weights.weight * sampled) if treatment.robust else unweighed
         fewer = np.add(lost_df, rows.by_cell(weights.gross) * treatment.robust).tolist()
         evidence = method.evidence(rows, links)
         together = method.shares_factors / evidence.mean(rows.df)
@@ -92,7 +95,8 @@ def treat(
         if not last:
             model = _without_factors(stack, removal).values
     left = _without_factors(rows, removal)
-    return Treated(removal, rows, left, weights, method.evidence(left, links) if removal.found else evidence)
+    evidence = method.evidence(left, links) if removal.found else evidence
+    return Treated(removal, unweighed, rows, left, weights, evidence)
 
 
 def _without_factors(stack: Stack, removal: Removal) -> Stack:

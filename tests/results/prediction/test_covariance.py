@@ -145,7 +145,9 @@ def stored():
     )
 
 
-def test_a_file_of_format_3_still_predicts():
+def test_a_file_of_format_3_still_predicts(monkeypatch):
+    # It holds its folds, which went by the order of the rows.
+    monkeypatch.setattr("jggm._data.new_rows.memory._folds", lambda x, *_: np.arange(len(x)) % 5)
     (table, fit), opened = stored(), jggm.load(FIXTURES / "fit-v3.nc")
     np.testing.assert_allclose(opened.covariance(), fit.covariance(), atol=0.02)
     np.testing.assert_allclose(
