@@ -1,11 +1,13 @@
 """`jggm.fit`: from a table to a `Fit`."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from jggm._common.errors import warn
+from jggm._common.messages import keeping_lists
 from jggm._data.arguments.options import name_list
 from jggm._data.arguments.treatment import Control, Treatment, robust_by_default
 from jggm._data.dataset import Dataset
@@ -15,7 +17,7 @@ from jggm._results.extension import finish
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
 from jggm._runner.problem.options import Running, Sampling
-from jggm._runner.problem.pose import Problem, pose
+from jggm._runner.problem.pose import Problem, admit, pose
 from jggm._runner.run import Run
 from jggm._runner.store.resume import begin, started_with
 from jggm._spec.models import Neighborhood, PartialCorrelation
@@ -139,19 +141,24 @@ def fit(
     settings = sampling.settings() | source.settings(began)
 
     def under(edition: Edition) -> Problem:
-        dataset = source.prepared(edition)
+        dataset = source.prepared(edition, partial(admit, sampling, running.devices, stored))
         check_names(dataset)
         return edition.priors(pose(dataset, sampling, running.devices, settings, stored))
 
     # Read and prepare. A run that has a checkpoint goes on with what its sampler was given.
-    problem, start, keeper = begin(under(TODAY), running, lambda: under(began))
-    for note in problem.dataset.notes:
+    with keeping_lists() as lists:
+        problem, start, keeper = begin(under(TODAY), running, lambda: under(began))
+    notes = problem.dataset.notes
+    for note in notes:
         warn(note)
+    lists = {cut: rest for cut, rest in lists.items() if any(cut in note for note in notes)}
 
     # Sample and wrap.
     run = Run(start, problem.mesh, keeper, running.progress)
     del start  # The run has its own copy of the chains.
-    return finish(Fit._build, run, sampling.draws, problem.dataset, problem.settings)
+    return finish(
+        Fit._build, run, sampling.draws, replace(problem.dataset, lists=lists or None), problem.settings
+    )
 
 
 def negative_control(
@@ -159,8 +166,10 @@ def negative_control(
 ) -> Fit:
     """Fit the same data with something destroyed, so that whatever is found of it is false.
 
-    "differences" deals regions and periods apart, after each group's means are removed, and a series without
-    subjects in eighths. "edges" gives each variable a random sign for each row and for each subject's mean,
+    "differences" deals regions and periods apart, after each group's means and covariate effects are removed,
+    and a series without subjects in eighths.
+
+    "edges" gives each variable a random sign for each row and for each subject's mean,
     and shifts it around its series. That often leaves a variable constant in a group of two or three rows, so
     the control has less evidence there than the data.
 
@@ -192,8 +201,8 @@ class _Source:
         given = self.options["robust"]
         return {**self.options, "robust": self.robust and edition.robust if given is None else given}
 
-    def prepared(self, edition: Edition) -> Dataset:
-        return prepare(self.table, edition.method, **self._under(edition), _control=self.control)
+    def prepared(self, edition: Edition, admit: Callable[[int, Sequence[str]], None]) -> Dataset:
+        return prepare(self.table, edition.method, admit, **self._under(edition), _control=self.control)
 
     def settings(self, edition: Edition) -> dict[str, Any]:
         """As a fit records them."""

@@ -115,7 +115,7 @@ class GraphCovariance(EmpiricalCovariance):
 def _in_own_terms(message: str, own: Collection[str]) -> str:
     """A message of `fit`, with advice that does not rest on arguments which the estimator lacks."""
     message = re.sub(
-        r"(?:add|with) exclude=(\[.*?\])(?: \(--exclude.*?\)(?=[.,]))?",
+        r"(?:add|with) exclude=(\[.*?\])",
         lambda match: f"{'drop' if match[0].startswith('add') else 'by dropping'} {match[1]} from X",
         message.removesuffix(SEE_INSPECT),
     )

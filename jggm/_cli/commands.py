@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import jggm
-from jggm._cli.folder import FIT, REPORT, check_folder
+from jggm._cli.folder import FIT, REPORT, claimed
 from jggm._cli.inputs import input_options
 from jggm._cli.questions import answer, check_questions
 from jggm._cli.report import import_writers, write_report
@@ -19,36 +19,31 @@ from jggm._results.load import load
 
 def fit(args: argparse.Namespace) -> bool:
     # Every mistake that can be found without sampling is found first.
-    folder = check_folder(
-        args.out, (FIT, *REPORT), args.overwrite, (args.file, args.samples, args.checkpoint)
-    )
-    check_questions(args)
-    options = sampling_options(args)
-    if args.checkpoint and Path(args.checkpoint).resolve().parent == folder.resolve():
-        folder.mkdir(parents=True, exist_ok=True)
-    run: Callable[..., Fit] = jggm.fit
-    if args.negative_control or args.destroy:
-        run = partial(jggm.negative_control, destroy=args.destroy or "edges")
-    with expecting(import_writers):
-        result = run(args.file, **input_options(args), **options, progress=not args.quiet)
-    folder.mkdir(parents=True, exist_ok=True)
-    result.save(folder / FIT)
-    _finish(result, args, folder, [FIT])
+    inputs = (args.file, args.samples, args.checkpoint)
+    with claimed(args.out, (FIT, *REPORT), args.overwrite, inputs) as folder:
+        check_questions(args)
+        options = sampling_options(args)
+        run: Callable[..., Fit] = jggm.fit
+        if args.negative_control or args.destroy:
+            run = partial(jggm.negative_control, destroy=args.destroy or "edges")
+        with expecting(import_writers):
+            result = run(args.file, **input_options(args), **options, progress=not args.quiet)
+        result.save(folder / FIT)
+        _finish(result, args, folder, [FIT])
     return not result._record.samples.interrupted
 
 
 def report(args: argparse.Namespace) -> bool:
     source = Path(args.file).expanduser()
     source = source / FIT if source.is_dir() else source
-    folder = check_folder(args.out, REPORT, args.overwrite, (str(source),))
-    check_questions(args)
-    _finish(load(source), args, folder, [])
+    with claimed(args.out, REPORT, args.overwrite, (str(source),)) as folder:
+        check_questions(args)
+        _finish(load(source), args, folder, [])
     return True
 
 
 def _finish(result: Fit, args: argparse.Namespace, folder: Path, saved: list[str]) -> None:
     answers = answer(args, result)
-    folder.mkdir(parents=True, exist_ok=True)
     text, written = write_report(result, answers, folder, args.figures)
     stale = [name for name in REPORT if name not in written and (folder / name).exists()]
     if stale:

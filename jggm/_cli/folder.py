@@ -1,12 +1,15 @@
 """The folder of results: checked before any work is done, and never overwritten unasked."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from jggm._common.errors import InputError
 
-FIT = "fit.nc"
+FIT, _LOCK = "fit.nc", ".jggm.lock"
 TABLES = (
     "edges",
     "pooled",
@@ -30,7 +33,30 @@ REPORT = (
 )
 
 
-def check_folder(out: str, names: Iterable[str], overwrite: bool, inputs: Iterable[str | None]) -> Path:
+@contextmanager
+def claimed(out: str, names: Sequence[str], overwrite: bool, inputs: Sequence[str | None]) -> Iterator[Path]:
+    """The folder, which no other command can take meanwhile. If nothing is written, nothing is left."""
+    folder = _check_folder(out, names, overwrite, inputs)
+    made = [place for place in (folder, *folder.parents) if not place.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / _LOCK)
+    try:
+        with suppress(NotImplementedError):  # Some network disks have no locks.
+            lock.acquire(blocking=False)
+    except Timeout:
+        raise InputError(f"Another jggm command is writing to {folder}. Choose another --out.") from None
+    try:
+        # One may have ended since the first look.
+        yield _check_folder(out, names, overwrite, inputs)
+    finally:
+        lock.release()
+        with suppress(OSError):
+            (folder / _LOCK).unlink(missing_ok=True)
+            for place in made:
+                place.rmdir()
+
+
+def _check_folder(out: str, names: Iterable[str], overwrite: bool, inputs: Iterable[str | None]) -> Path:
     """The folder, once it is sure that `names` can be written there. Nothing is created yet."""
     if not out:
         raise InputError("--out is empty. Give the name of a folder.")

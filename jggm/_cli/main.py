@@ -10,6 +10,7 @@ from contextlib import contextmanager
 
 from jggm._cli.parser import build_parser
 from jggm._common.errors import InputError
+from jggm._common.messages import for_command
 
 MISTAKE, FAILURE, INTERRUPTED = 2, 1, 130
 
@@ -20,7 +21,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings(), _process(argv is None, getattr(args, "no_cache", False)):
+        with (
+            warnings.catch_warnings(),
+            for_command(),
+            _process(argv is None, getattr(args, "no_cache", False)),
+        ):
             _print_warnings_plainly()
             if args.command == "inspect":
                 from jggm._cli.inspection import show

@@ -1,6 +1,6 @@
 """From whatever the user has to a `Dataset`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -27,10 +27,16 @@ from jggm._read.source import load
 from jggm._read.table import Table
 
 
-def prepare(table: Any, method: Method = TODAY, **options: Any) -> Dataset:
+def prepare(
+    table: Any,
+    method: Method = TODAY,
+    admit: Callable[[int, Sequence[str]], None] | None = None,
+    **options: Any,
+) -> Dataset:
     """Check the data and reduce them to one small matrix for each cell. Nothing is printed or warned.
 
-    The options are those of `as_request`.
+    The options are those of `as_request`. `admit` is told the number of cells and the variables as soon as
+    they are known, and may refuse them before the costly checks.
 
     Raises:
         InputError: With the column, cell or row at fault, and the remedy.
@@ -39,7 +45,10 @@ def prepare(table: Any, method: Method = TODAY, **options: Any) -> Dataset:
     if request.n is not None:
         return from_covariances(table, request, method)
     with within_memory(), opened(table, request) as (source, request):
-        return with_reading(reduce_rows(observe(source.table, request), request.treatment, method), request)
+        observed = observe(source.table, request)
+        if admit:
+            admit(observed.grid.size, observed.names)
+        return with_reading(reduce_rows(observed, request.treatment, method), request)
 
 
 @contextmanager

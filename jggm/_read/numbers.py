@@ -138,7 +138,7 @@ def finite(
         if (below[0] or above[0]) and not remedy and not np.isnan(parsed.values).all():
             raise InputError(
                 f"{found}, a value {'below a detection' if below[0] else 'above a quantification'} limit. "
-                "Such values are not missing at random. Use transform='rank' (--transform rank), under "
+                f"Such values are not missing at random. Use {option('transform', 'rank')}, under "
                 f"which they tie {'lowest' if below[0] else 'highest'}, or put a number in their place."
             )
         more = int(parsed.stray.sum()) - 1

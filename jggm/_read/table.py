@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from jaxtyping import Bool
 
 from jggm._common.errors import InputError
-from jggm._common.messages import SHOWN, listing, quote
+from jggm._common.messages import PASTED, SHOWN, cut_short, listing, quote
 from jggm._read.limits import MAX_VARIABLES, check_variables
 
 # Fields of a text file or worksheet stay text until their column's role is known: `01` may be a
@@ -188,15 +188,14 @@ class Table:
             return self.where(rows[0])
         labels = self.rows[rows]
         if labels.nlevels > 1:
-            return listing([self.where(row) for row in rows[:SHOWN]], quoted=False, total=len(rows))
+            return listing([self.where(row) for row in rows[:PASTED]], quoted=False, total=len(rows))
         if labels.dtype.kind not in "iu":
             return f"{self.row_word}s {listing(labels)}"
         numbers = labels.to_numpy()
-        starts = np.flatnonzero(np.r_[True, np.diff(numbers) != 1, True])[: SHOWN + 1]
+        starts = np.flatnonzero(np.r_[True, np.diff(numbers) != 1, True])[: PASTED + 1]
         runs = zip(numbers[starts[:-1]], numbers[starts[1:] - 1], strict=True)
-        shown = ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)
-        rest = len(rows) - starts[-1]
-        return f"{self.row_word}s {shown}" + (f" and {rest:,} more" if rest else "")
+        written = [f"{first}-{last}" if last > first else str(first) for first, last in runs]
+        return f"{self.row_word}s {cut_short(written, len(rows) - starts[: SHOWN + 1][-1])}"
 
 
 def clean(name: Any) -> str:

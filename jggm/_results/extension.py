@@ -34,7 +34,7 @@ _FEW_BYTES, _SMALL_SHARE = 2**22, 0.5
 _NO_CHAINS = (
     "This fit was saved without the state of its chains, so it cannot be extended. That is left out where "
     "it would make the file much larger, and earlier releases never kept it. Save with "
-    "fit.save(path, chains=True), or give the run a checkpoint= (--checkpoint) and repeat it with more draws."
+    "fit.save(path, chains=True), or give the run a checkpoint= and repeat it with more draws."
 )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from jggm._common.messages import count, listing, printable
 from jggm._core.partial_correlation.slab import REGION_SCALE, SCALES
 from jggm._data.dataset import Rows
+from jggm._data.rows.moved import OPENING
 from jggm._results.answers.borrowed import borrowed_graphs
 from jggm._results.answers.likeness import likeness
 from jggm._results.answers.patterns import find_shared
@@ -30,7 +31,7 @@ Sections = dict[str, list[str]]
 def sections(selection: Selection, diagnostics: pd.DataFrame, *, all_notes: bool = False) -> Sections:
     record = selection.record
     failed = [check.note for check in record.dataset.checks if check.note]
-    notes = [note for note in record.dataset.notes if note not in failed]
+    notes = [note for note in record.dataset.notes if note not in failed and not note.startswith(OPENING)]
     if not all_notes and len(notes) > SHORT_NOTES + 1:
         notes[SHORT_NOTES:] = [f"{len(notes) - SHORT_NOTES} more are in fit.notes."]
     control = destroyed(record)
@@ -81,7 +82,7 @@ def _range(values: np.ndarray) -> str:
 
 def _data(record: Record) -> list[str]:
     data = record.dataset
-    names = ", ".join(data.variables[:SHOWN_VARIABLES]) + (", ..." if record.nodes > SHOWN_VARIABLES else "")
+    names = listing(data.variables, quoted=False, most=SHOWN_VARIABLES)
     transform = record.settings.get("transform")
     scale = f", {transform}-transformed" if transform else ""
     lines = [f"{data.n.sum():,} samples of {record.nodes:,} variables{scale}: {names}"]
@@ -97,6 +98,7 @@ def _rows(record: Record) -> list[str]:
     lines = _design(design)
     if data.rows and settings.get("robust", True) and (data.rows.outlier.any() or not design.weight):
         lines += _far_rows(data.rows)
+    lines += [note for note in data.notes if note.startswith(OPENING)]
     if settings.get("hidden"):
         hidden = (
             np.zeros(1, int) if data.loadings is None else np.isfinite(data.loadings).any(axis=2).sum(axis=1)
@@ -159,9 +161,7 @@ def _sharing(record: Record) -> list[str]:
         return []
     data, lines, shown = record.dataset, [], _shows_sharing(record)
     if borrowed := np.flatnonzero(borrowed_graphs(record)).tolist():
-        names = (
-            listing([data.cell_name(cell) for cell in borrowed]) if len(borrowed) <= 3 else "see Fit.edges"
-        )
+        names = listing([data.cell_name(cell) for cell in borrowed], quoted=False, separator="; ", most=2)
         lines.append(
             f"{len(borrowed):,} of {record.cells:,} graphs are mostly borrowed from the others: {names}"
         )

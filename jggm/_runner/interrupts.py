@@ -21,3 +21,6 @@ def held(number: signal.Signals) -> Iterator[list[int]]:
         signal.signal(number, handler)
         if caught:
             signal.raise_signal(number)
+            # Process 1, as in a container, is immune to signals that it does not handle.
+            if handler == signal.SIG_DFL:
+                raise SystemExit(128 + number)

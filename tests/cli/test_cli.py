@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import jggm
+from jggm._cli.folder import claimed
 from jggm._cli.main import main
 from jggm._common.arviz import import_arviz
 from tests.results.fabricate import HOSTILE, grid_fit
@@ -299,3 +300,19 @@ def test_brainspan_reports_what_it_left_out(data_dir, tmp_path):
     assert "26 rows" in text
     assert "empty" in text
     assert (tmp_path / "networks.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_folder_serves_one_command_at_a_time(saved, tmp_path, capsys):
+    out = tmp_path / "new" / "result"
+    with claimed(str(out), ["fit.nc"], False, []):
+        assert run("report", saved, "--out", out, "--overwrite") == 2
+    assert "Another jggm command is writing" in capsys.readouterr().err
+    assert listing(tmp_path) == set()
+
+
+def test_flags_are_in_the_commands_messages_alone(table, tmp_path, capsys):
+    assert run("fit", table, "--sample-weight", "group", "--out", tmp_path / "out") == 2
+    assert "sample_weight= (--sample-weight)" in capsys.readouterr().err
+    with pytest.raises(jggm.InputError, match="sample_weight= needs") as caught:
+        jggm.fit(table, sample_weight="group")
+    assert "--" not in str(caught.value)

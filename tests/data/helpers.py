@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jggm._cli.inputs import _names
+from jggm._common.messages import for_command, to_paste
 
 
 def samples(n=6, seed=0):
@@ -67,7 +68,11 @@ def genes(p=5, n=12, seed=0):
 
 
 def advised(message):
-    """The first option that a message gives ready to paste. Its flag must mean the same."""
-    name, values, flag = re.search(r"(\w+)=(\[.*?\]) \(--\1[ =](.*?)\)[.,]", str(message)).groups()
-    assert _names(*shlex.split(flag)) == ast.literal_eval(values)
-    return {name: ast.literal_eval(values)}
+    """The first option that a message gives ready to paste. In the command, its flag must mean the same."""
+    name, values = re.search(r"(\w+)=(\[.*?\])[.,]", str(message)).groups()
+    values = ast.literal_eval(values)
+    assert "(--" not in str(message)
+    with for_command():
+        flag = re.fullmatch(rf".*? \(--{name}[ =](.*)\)", to_paste(name, values))[1]
+    assert _names(*shlex.split(flag)) == values
+    return {name: values}

@@ -51,6 +51,7 @@ def test_cells_are_split_only_when_what_is_free_on_a_device_requires_it(monkeypa
     gpu = SimpleNamespace(platform="gpu", memory_stats=lambda: counts)
     one, two = (SimpleNamespace(size=k, local_devices=[gpu] * k, devices=np.array([gpu] * k)) for k in (1, 2))
     monkeypatch.setattr(memory, "meshes", lambda *_: [one, two])
+    monkeypatch.setattr(memory, "prefers_cpu", lambda *_: False)
     plan, run = Plan(8, 300, 1, 0, 0, 1, np.arange(0)), (100, "float64", "pair", 10)
     need = memory.estimate(plan, one, *run)[1]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from jggm._common.messages import count, option, quote
+from jggm._common.messages import count, flag, option, quote
 from jggm._data.arguments.treatment import Treatment
 from jggm._data.cells.compress import Cell
 from jggm._data.checks.selection import compression
@@ -211,7 +211,7 @@ def _tails(weights: Weights, robust: bool) -> Check:
         return check
     note = (
         f"The rows have heavy tails, with {count(weights.outlier.sum(), 'outlier')}, {_FALSE_EDGES}. "
-        "Weigh them with robust=True (--robust)."
+        f"Weigh them with robust=True{flag('robust')}."
     )
     return check._replace(remedy="robust=True", note=note)
 
@@ -230,6 +230,6 @@ def totals(counts: Float[np.ndarray, "row node"], cell: np.ndarray) -> Check:
     note = (
         f"The values are counts whose row totals mostly lie between {low:,.0f} and {high:,.0f}, and "
         f"{share:.0%} of their variance goes with the total, {_FALSE_EDGES}. If only their ratios mean "
-        "anything, use transform='clr' (--transform clr)."
+        f"anything, use {option('transform', 'clr')}."
     )
     return check._replace(remedy="transform='clr'", note=note)

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jggm._common.errors import InputError
-from jggm._common.messages import SHOWN, count, listing, option, quote
+from jggm._common.messages import PASTED, count, listing, option, quote
 from jggm._data.dataset import Dataset
 
 
@@ -31,7 +31,7 @@ def review(data: Dataset) -> list[str]:
         )
     partly = np.flatnonzero(idle.any(axis=0) & ~never)
     if len(partly):
-        places = [f"{quote(data.variables[j])} in {_first_cell(data, idle[:, j])}" for j in partly[:SHOWN]]
+        places = [f"{quote(data.variables[j])} in {_first_cell(data, idle[:, j])}" for j in partly[:PASTED]]
         notes.append(
             "A variable gives no evidence in a group where it is absent or constant: "
             f"{listing(places, quoted=False, separator='; ', total=len(partly))}."

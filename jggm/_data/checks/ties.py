@@ -41,7 +41,7 @@ def with_ties(
     remedy = (
         f"The model for ordered values does not go with {option(obstacle)}, so compare strengths with care."
         if obstacle
-        else "For ordered values, use transform='latent' (--transform latent)."
+        else f"For ordered values, use {option('transform', 'latent')}."
     )
     note = (
         f"There are few distinct values or many ties in {count(len(tied), 'variable')}: {listing(tied)}. "

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import gammaln
 
-from jggm._common.messages import count, listing, option
+from jggm._common.messages import count, flag, listing, option
 from jggm._data.variables.composition import are_counts, are_shares
 from jggm._data.variables.missing import far_values
 
@@ -62,7 +62,7 @@ def likely_zeros(x: Float[np.ndarray, "row node"], transform: str | None) -> lis
         return []
     return [
         f"The {'counts' if counts else 'shares'} have {count(gaps.sum(), 'gap')} and no 0, so the gaps may "
-        "be zeros. They were taken as missing. If they are zeros, give missing=False (--no-missing)."
+        f"be zeros. They were taken as missing. If they are zeros, give missing=False{flag('no-missing')}."
     ]
 
 

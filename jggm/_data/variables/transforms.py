@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
-from jggm._common.messages import quote
+from jggm._common.messages import flag, quote
 from jggm._data.rows.pooling import ratio
 from jggm._data.variables.composition import centred_log_ratios
 from jggm._data.variables.gaps import zeros_far_below
@@ -24,11 +24,6 @@ RANKED = ("rank", "latent")
 RANKED_ALONE = 10
 # The most values of a variable by which a cell's ranks are remembered
 _KNOTS = 500
-_UNMEASURED = (
-    "The zeros lie far below all other values, so they seem to mean 'not measured', and as amounts they "
-    "would outweigh all else. Give missing=[0] (--missing 0), or transform='rank' if they were too low to "
-    "be measured"
-)
 
 
 def apply_transform(
@@ -49,7 +44,7 @@ def apply_transform(
         weight[links.rows] = links.weight
     unmeasured = transform in ("log", "log1p", "clr") and zeros_far_below(x[rows])
     if unmeasured and transform != "log":
-        table.notes.append(f"{_UNMEASURED}.")
+        table.notes.append(f"{_unmeasured()}.")
     if transform in RANKED:
         if pooled := ranked_together(members):
             table.notes.append(
@@ -69,7 +64,7 @@ def apply_transform(
             remedy = (
                 "Data with negative values may be logarithms already. Use no transform, or 'rank'"
                 if np.nanmin(values) < 0
-                else _UNMEASURED
+                else _unmeasured()
                 if unmeasured
                 else "Use transform='log1p', which allows zeros, or missing=[0] if they mean 'not measured'"
             )
@@ -149,3 +144,11 @@ def _weighted_ranks(
         places = ratio(places * known.sum(), places.sum())
         ranks[known, j] = (np.cumsum(places) - (places - 1) / 2)[level]
     return ranks
+
+
+def _unmeasured() -> str:
+    return (
+        "The zeros lie far below all other values, so they seem to mean 'not measured', and as amounts they "
+        f"would outweigh all else. Give missing=[0]{flag('missing 0')}, or transform='rank' if they were too "
+        "low to be measured"
+    )

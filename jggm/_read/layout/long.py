@@ -45,7 +45,7 @@ def spread(table: Table, long: Long, roles: Roles, combine: bool) -> Table:
         )
         raise InputError(
             f"One sample has {quote(names[variable[same[0]]])} in {table.where_all(same)}. If they are "
-            "repeats, combine them with duplicates='mean' (--duplicates mean)."
+            f"repeats, combine them with {option('duplicates', 'mean')}."
             + (f" To keep them apart by {listing(apart)}, use {other.advice}." if other and apart else "")
         )
     slots, slot = np.unique(variable[rows] * np.int64(len(rows)) + repeat, return_inverse=True)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError, warn
-from jggm._common.messages import listing
+from jggm._common.messages import listing, option
 from jggm._results.answers.joint import Block, count_draws, drawn_pairs, read_draws
 from jggm._results.answers.shrinkage import Shrinkage, levelled
 from jggm._results.answers.tables import central_interval, graph_table
@@ -114,7 +114,7 @@ def _warn_of_ties(record: Record, sides: tuple[np.ndarray, np.ndarray]) -> None:
         warn(
             f"Two values of a variable tie in {a:.0%} of the cases on one side, and in {b:.0%} on the other. "
             "Ties weaken edges, so the side with more will seem less connected even if its network is the "
-            "same. Fit with transform='latent' (--transform latent)."
+            f"same. Fit with {option('transform', 'latent')}."
         )
 
 

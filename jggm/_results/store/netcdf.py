@@ -3,16 +3,20 @@
 It has two groups. `posterior` holds the kept draws as ArviZ expects them. `jggm` holds the running
 sums, the snapshots and the data's Gram roots, with pairs packed, and in its attribute `description` the
 labels, notes and settings as JSON. A change to any of this needs a new version, and a step in
-`migrations`. Version 3 lacks `repeats` and `seen`, and its chains have no patterns.
-Version 2 also lacks the plain rows (`memory_*`), the input's digest and the chains.
+`migrations`. Version 3 lacks `repeats`, `seen`, `lists` and the closing checksum, and its chains have no
+patterns. Version 2 also lacks the plain rows (`memory_*`), the input's digest and the chains.
 Version 1 also lacks the settings `model_values` and `prior_values`, the checks, and the arrays that
 tell how the rows were treated, and its snapshots are one dense array.
 """
 
+import io
 import json
+import os
+import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -29,6 +33,8 @@ from jggm._runner.samples import EdgeDraws, Samples
 
 FORMAT, VERSION = "jggm fit", 4
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# HDF5 checks neither its text nor its indexes. So this and a CRC-32 follow where it stops reading.
+_SEAL, _BLOCK = b"jggm checksum", 2**24
 
 DATA_ARRAYS = {
     "n": ("cell",),
@@ -73,10 +79,28 @@ def write(record: Record, path: PathLike, chains: bytes | None = None) -> None:
     if chains:
         packed["chains"] = ("byte", np.frombuffer(chains, np.uint8))
     header = xr.Dataset(attrs={"format": FORMAT, "format_version": VERSION})
-    with replacing(path) as scratch:
-        header.to_netcdf(scratch, engine="h5netcdf")
-        for name, group in {"posterior": posterior(record), "jggm": packed}.items():
-            group.to_netcdf(scratch, mode="a", group=name, engine="h5netcdf", encoding=_encoding(group))
+    # HDF5 can crash the process after a write that failed, so it never meets the disk.
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for name, group in {None: header, "posterior": posterior(record), "jggm": packed}.items():
+            store = xr.backends.H5NetCDFStore(file if name is None else file.create_group(name), mode="w")
+            group.dump_to_store(store, encoding=_encoding(group))
+    with replacing(path) as scratch, open(scratch, "wb") as stream:
+        stream.write(content.getbuffer())
+        stream.write(_SEAL + zlib.crc32(content.getbuffer()).to_bytes(4))
+
+
+def _is_altered(stream: BinaryIO) -> bool:
+    """Whether the whole file's checksum fails. Earlier formats, and copies by netCDF's tools, have none."""
+    size = max(stream.seek(0, os.SEEK_END) - len(_SEAL) - 4, 0)
+    stream.seek(size)
+    if stream.read(len(_SEAL)) != _SEAL:
+        return False
+    expected, found = int.from_bytes(stream.read(4)), 0
+    stream.seek(0)
+    for start in range(0, size, _BLOCK):
+        found = zlib.crc32(stream.read(min(_BLOCK, size - start)), found)
+    return found != expected
 
 
 def _encoding(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
@@ -112,6 +136,7 @@ def _packed(record: Record) -> xr.Dataset:
         "space": _describe_axis(dataset.space),
         "time": _describe_axis(dataset.time),
         "notes": dataset.notes,
+        "lists": dataset.lists,
         "scalars": list(samples.scalars),
         "fixed": {name: float(value) for name, value in samples.fixed.items()},
         "warmup": int(samples.warmup),
@@ -155,9 +180,12 @@ def read(path: PathLike) -> tuple[Record, bytes | None]:
     foreign = f"{path} is not a fit saved by jggm. Give a file written by fit.save, or the command's fit.nc."
     try:
         with file.open("rb") as stream:
-            start = stream.read(len(HDF5_SIGNATURE))
+            start, altered = stream.read(len(HDF5_SIGNATURE)), _is_altered(stream)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a saved fit.") from error
+    damaged = f"{path} is cut short or damaged. Copy it again, or repeat the fit."
+    if altered:
+        raise InputError(damaged)
     if not HDF5_SIGNATURE.startswith(start):
         raise InputError(foreign)
     try:
@@ -175,7 +203,7 @@ def read(path: PathLike) -> tuple[Record, bytes | None]:
     except InputError:
         raise
     except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is cut short or damaged. Copy it again, or repeat the fit.") from error
+        raise InputError(damaged) from error
 
 
 def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
@@ -194,6 +222,7 @@ def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
         space=_restore_axis(about["space"]),
         time=_restore_axis(about["time"]),
         notes=tuple(about["notes"]),
+        lists=about.get("lists"),
         **{name: arrays[name] for name in DATA_ARRAYS if name in arrays},
     )
 

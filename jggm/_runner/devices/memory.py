@@ -11,6 +11,7 @@ from jggm._common.errors import InputError
 from jggm._common.memory import device_memory, host_memory
 from jggm._core.neighborhood.cholesky import BATCH_ENTRIES
 from jggm._runner.devices.mesh import cores, is_one_cpu, meshes
+from jggm._runner.devices.suited import prefers_cpu
 from jggm._runner.history import SNAPSHOT_EDGES
 from jggm._runner.plan import CHUNK_DRAWS, Plan, sum_dtype
 
@@ -58,7 +59,10 @@ def choose_mesh(
     devices: Any, plan: Plan, rows: int, dtype: str, sampler: str, draws: int, samples: int = 0
 ) -> Mesh:
     """The fastest layout that `devices` allows and that has room for the run."""
-    for mesh in meshes(devices, plan.chains, plan.cells):
+    layouts = meshes(devices, plan.chains, plan.cells)
+    if prefers_cpu(devices, layouts[0], plan):
+        layouts = meshes("cpu", plan.chains, plan.cells)
+    for mesh in layouts:
         host, device = estimate(plan, mesh, rows, dtype, sampler, draws, samples)
         local = mesh.local_devices
         if local[0].platform == "cpu":

@@ -27,8 +27,17 @@ def is_one_cpu(mesh: Mesh) -> bool:
 @contextmanager
 def on(mesh: Mesh) -> Iterator[None]:
     """JAX's settings for a run: 64-bit types, and no arrays on devices that it was not given."""
-    with enable_x64(True), jax.default_device(mesh.local_devices[0]):
-        yield
+    try:
+        with enable_x64(True), jax.default_device(mesh.local_devices[0]):
+            yield
+    except jax.errors.JaxRuntimeError as error:
+        if "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        raise InputError(
+            f"{describe(mesh)} ran out of memory. Use fewer variables or chains, or dtype='float32'. On a "
+            "GPU, JAX takes 75% of the memory for each process: end any others, change that share with "
+            "XLA_PYTHON_CLIENT_MEM_FRACTION, or use devices='cpu'."
+        ) from error
 
 
 def meshes(devices: Any, chains: int, cells: int) -> list[Mesh]:

@@ -95,6 +95,13 @@ def fetch(x: jax.Array | np.ndarray) -> np.ndarray:
     return np.asarray(x) if whole else multihost_utils.process_allgather(x, tiled=True)
 
 
+def _first_snapshots(codes: jax.Array, count: int, at_hand: bool) -> np.ndarray:
+    """The rest of the buffer stays on the device, unless its memory is the host's and `at_hand`."""
+    if not count:
+        return np.zeros((len(codes), 0, *codes.shape[2:]), codes.dtype)
+    return fetch(codes if at_hand else codes[:, :count])[:, :count]
+
+
 def in_any_process(flag: bool) -> bool:
     """All must call this."""
     return flag if jax.process_count() == 1 else bool(multihost_utils.process_allgather(np.int32(flag)).any())
@@ -167,7 +174,7 @@ class Placement:
         def run(numbers: np.ndarray, batch: Chain) -> tuple:
             with enable_x64(True):  # The setting is local to each thread.
                 batch, draws, codes = program(self._fixed, sweeps, numbers, batch)
-                by_chain = fetch(codes)[:, :taken]
+                by_chain = _first_snapshots(codes, taken, is_one_cpu(self.mesh))
             return batch, draws, [*map(compress, by_chain)]
 
         compress = partial(snapshots.from_rounds, ends=self._ends, nodes=self._plan.nodes)

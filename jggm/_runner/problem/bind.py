@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from jggm._common.errors import InputError
+from jggm._common.messages import listing
 from jggm._core.gibbs import Posterior
 from jggm._core.hyper import Hypers
 from jggm._core.pairs.schedule import Schedule, round_robin
@@ -21,8 +22,7 @@ from jggm._spec.structure import Labels
 
 
 def _some_cells(dataset: Dataset, cells: np.ndarray) -> str:
-    shown = "; ".join(dataset.cell_name(int(cell)) for cell in cells[:8])
-    return shown + (f"; and {len(cells) - 8} more" if len(cells) > 8 else "")
+    return listing([dataset.cell_name(int(cell)) for cell in cells], quoted=False, separator="; ", most=8)
 
 
 def members(dataset: Dataset, prior: MRF) -> Bool[np.ndarray, " cell"]:

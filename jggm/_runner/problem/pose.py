@@ -74,6 +74,15 @@ def pose(
     return Problem(dataset, posterior, plan, mesh, {**settings, **found}, chosen)
 
 
+def admit(
+    sampling: Sampling, devices: Any, stored: Mapping[str, Any], cells: int, variables: Sequence[str]
+) -> None:
+    """Refuse a shape that would not fit in memory even with the fewest rows and in single precision."""
+    plan = _plan(sampling, cells, variables, stored)
+    dtype = "float64" if sampling.dtype == "float64" else "float32"
+    choose_mesh(devices, plan, 1, dtype, sampling.sampler, sampling.draws or plan.auto_draws)
+
+
 def _plan(sampling: Sampling, cells: int, variables: Sequence[str], stored: Mapping[str, Any]) -> Plan:
     nodes, thin = len(variables), sampling.thin
     grows = sampling.warmup is None and (

@@ -54,9 +54,12 @@ class Program:
     def __init__(self, recipe: Recipe, *arguments: Any) -> None:
         structure, types = _signature(arguments)
         self._order = leaf_order(structure)
-        self._compiled, self.shapes = _build(
-            recipe, structure, types, repr(sorted(jax.config.values.items()))
-        )
+        key = (recipe, structure, types, repr(sorted(jax.config.values.items())))
+        self._compiled, self.shapes = _build(*key)
+        if self._compiled.done() and self._compiled.exception():
+            # What failed before, for want of memory perhaps, gets another try.
+            _build.cache_clear()
+            self._compiled, self.shapes = _build(*key)
 
     def __call__(self, *arguments: Any) -> Any:
         leaves = jax.tree.leaves(arguments)

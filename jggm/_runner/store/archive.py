@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +15,17 @@ from jggm._common.errors import InputError
 from jggm._runner.store.encoding import decode, encode
 
 FORMAT, VERSION = "jggm checkpoint", 4
-_UNREADABLE = (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+# A flipped bit in the zip directory can also ask for a password, or for an unknown compression.
+_UNREADABLE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 class Archive(NamedTuple):

@@ -1,5 +1,6 @@
 """Write a run's checkpoints: the paused run, with the prepared data and what identifies the call."""
 
+import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import jax
 from jggm._common.atomic import replacing
 from jggm._common.errors import InputError, warn
 from jggm._data.dataset import Dataset
+from jggm._runner.store import archive
 from jggm._runner.store.identity import Identity
 from jggm._runner.store.paused import Paused
 
@@ -21,6 +23,7 @@ class Checkpoint:
     identity: Identity
     dataset: Dataset
     _failing: bool = False
+    _written: bool = False
 
     def write(self, run: Paused) -> None:
         """The run is worth more than its checkpoint, so a failure only warns, once until a write succeeds."""
@@ -28,6 +31,7 @@ class Checkpoint:
             return
         settings, checks = self.identity
         try:
+            self._check_unclaimed(run)
             with replacing(self.path) as scratch, open(scratch, "wb") as file:
                 run.write(
                     file,
@@ -44,4 +48,16 @@ class Checkpoint:
                 )
             self._failing = True
         else:
-            self._failing = False
+            self._failing, self._written = False, True
+
+    def _check_unclaimed(self, run: Paused) -> None:
+        """A fit can be extended after another call has taken its checkpoint further, or reused the path."""
+        try:
+            with archive.opened(self.path, "The checkpoint", "It is damaged.") as stored:
+                done, settings = stored.header["done"], stored.header.get("settings")
+        except InputError:
+            return
+        if self._written and settings != json.loads(json.dumps(self.identity.settings)):
+            raise InputError(f"{self.path} now holds another run.")
+        if done > run.history.done:
+            raise InputError(f"{self.path} holds a longer run, of {done:,} sweeps.")

@@ -27,7 +27,7 @@ _ALIKE = 1e-4
 
 
 def _opened(path: Path) -> AbstractContextManager[archive.Archive]:
-    damaged = f"{path} is not a whole jggm checkpoint. Give another path, or delete it."
+    damaged = f"{path} is damaged, or not a whole jggm checkpoint. Give another path, or delete it."
     return archive.opened(path, f"The checkpoint {path}", damaged)
 
 

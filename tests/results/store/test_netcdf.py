@@ -1,4 +1,6 @@
 import dataclasses
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -86,6 +88,36 @@ def test_damaged_numbers_are_noticed(saved):
         load(saved)
 
 
+def test_any_flipped_bit_is_noticed(saved):
+    whole = saved.read_bytes()
+    for place in (whole.index(b'"g3"') + 2, *np.random.default_rng(0).integers(0, len(whole) - 20, 50)):
+        saved.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        with pytest.raises(InputError, match="damaged"):
+            load(saved)
+
+
+def test_after_a_full_disk_the_fit_can_be_saved_elsewhere(saved):
+    """In a process of its own, since the limit binds all files, and since a crash is what is feared."""
+    script = f"""
+import gc, resource, signal, jggm
+fit = jggm.load({str(saved)!r})
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, limits[1]))
+try:
+    fit.save("full.nc")
+except jggm.InputError as error:
+    print(error)
+gc.collect()
+resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+fit.save("other.nc")
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=saved.parent, capture_output=True, text=True)
+    assert (done.returncode, done.stdout[:36]) == (0, "Cannot write full.nc: File too large")
+    assert sorted(path.name for path in saved.parent.iterdir()) == ["fit.nc", "other.nc"]
+    assert load(saved.parent / "other.nc").edges().equals(load(saved).edges())
+
+
 def test_foreign_and_absent_files(tmp_path):
     (tmp_path / "table.csv").write_text("a,b\n1,2\n")
     xr.Dataset({"x": ("k", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
@@ -100,6 +132,7 @@ def test_foreign_and_absent_files(tmp_path):
 
 
 def test_a_newer_file(saved):
+    saved.write_bytes(saved.read_bytes().rpartition(b"jggm checksum")[0])
     with h5py.File(saved, "r+") as file:
         file.attrs["format_version"] = 5
     with pytest.raises(InputError, match=r"version 5.*Upgrade"):
@@ -108,14 +141,11 @@ def test_a_newer_file(saved):
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(28, "full")])
 def test_a_failed_save_leaves_the_old_file(fit, saved, monkeypatch, failure):
-    before, write = saved.read_bytes(), xr.Dataset.to_netcdf
+    def fail(_):
+        raise failure
 
-    def fail_midway(self, path, **options):
-        if options.get("group") == "jggm":
-            raise failure
-        write(self, path, **options)
-
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail_midway)
+    before = saved.read_bytes()
+    monkeypatch.setattr("os.fsync", fail)
     with pytest.raises((KeyboardInterrupt, InputError)):
         fit.save(saved)
     assert saved.read_bytes() == before
