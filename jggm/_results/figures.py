@@ -76,7 +76,7 @@ class Figures:
         ax: Axes | None = None,
         **options: Unpack[ChangeOptions],
     ) -> Axes:
-        """Draw the network of `changes(a, b, **options)`. Colour is the direction, or a flip of sign."""
+        """Draw the network of `changes(a, b, **options)`. Each word for a change has its colour."""
         if options.get("kind") == "negligible":
             raise InputError("Negligible changes make no network. List them with Fit.changes.")
         from jggm._results.plots.difference import plot_changes

@@ -188,9 +188,9 @@ class Fit(Figures, Assumptions, Matrices):
         `change` is the most specific word that holds nearly whenever the edge changes, and `prob_label` the
         probability that it changes in just that way.
 
-        The words are tried in this order, and must hold in 95% of those draws: "appears", "vanishes",
-        "flips", "strengthens", "weakens", "rises", "falls". `prob_appears` and `prob_vanishes` are the
-        probabilities that only `b`, or only `a`, has the edge, however weak.
+        The words are tried in this order: "appears", "vanishes", "flips", "strengthens", "weakens", "rises",
+        "falls". A word must hold in 95% of those draws, and fit the two sides' means. `prob_appears` and
+        `prob_vanishes` are the probabilities that only `b`, or only `a`, has the edge, however weak.
 
         `observed` and `observed_se` are the difference that the two sides' own rows show, without borrowing.
         The other columns weigh that evidence against the model's estimate, so a `difference` can be larger

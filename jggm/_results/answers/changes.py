@@ -4,7 +4,7 @@ from typing import TypedDict
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from jggm._common.choice import check_choice
 from jggm._results.answers.comparison import Comparison
@@ -21,9 +21,20 @@ from jggm._results.record import Record
 
 KINDS = ("any", "presence", "strength", "negligible")
 # From the labels that claim most to those that claim least.
-CHANGES = np.array(["appears", "vanishes", "flips", "strengthens", "weakens", "rises", "falls"], dtype=object)
+MEANINGS = {
+    "appears": "only the second side has the edge",
+    "vanishes": "only the first side has the edge",
+    "flips": "both have it, with opposite signs",
+    "strengthens": "it moves away from 0",
+    "weakens": "it moves toward 0",
+    "rises": "its value goes up, and no word above is sure",
+    "falls": "its value goes down, and no word above is sure",
+}
+CHANGES = np.array(list(MEANINGS), dtype=object)
 # A change gets the first label that is true in this share of the draws in which it happens.
 LABEL_SHARE = 0.95
+# It must also fit the two sides' means, of which one counts as 0 below this share of the other.
+NEAR_ZERO = 1 / 3
 
 
 class ChangeOptions(TypedDict, total=False):
@@ -151,14 +162,26 @@ def _compare(
     ways = (appears, vanishes, flips, growth > 0, growth < 0, difference > 0, difference < 0)
     return claims | {
         "size": difference.mean(axis=0),
-        **_label(changed, ways),
+        **_label(changed, ways, _fitting(before.mean(axis=0), after.mean(axis=0))),
         "appears": appears.mean(axis=0),
         "vanishes": vanishes.mean(axis=0),
     }
 
 
-def _label(changed: Bool[np.ndarray, "draw k"], ways: tuple[Bool[np.ndarray, "draw k"], ...]) -> Claims:
+def _fitting(before: Float[np.ndarray, " k"], after: Float[np.ndarray, " k"]) -> Bool[np.ndarray, "word k"]:
+    """Which of `CHANGES` a reader would accept beside these two values."""
+    was, now = np.abs(before), np.abs(after)
+    appears, vanishes, opposite = was <= NEAR_ZERO * now, now <= NEAR_ZERO * was, before * after < 0
+    grows, shrinks = appears | ((now > was) & ~opposite), vanishes | ((now < was) & ~opposite)
+    return np.stack([appears, vanishes, opposite, grows, shrinks, *np.ones((2, len(was)), bool)])
+
+
+def _label(
+    changed: Bool[np.ndarray, "draw k"],
+    ways: tuple[Bool[np.ndarray, "draw k"], ...],
+    fitting: Bool[np.ndarray, "word k"],
+) -> Claims:
     """Which of `CHANGES` to call it, and the probability that the change happens in just that way."""
     counts = np.stack([(changed & way).sum(axis=0) for way in ways])
-    label = np.argmax(counts >= LABEL_SHARE * changed.sum(axis=0), axis=0)
+    label = np.argmax(fitting & (counts >= LABEL_SHARE * changed.sum(axis=0)), axis=0)
     return {"change": label, "prob_label": counts[label, np.arange(len(label))] / len(changed)}

@@ -11,7 +11,7 @@ from jggm._common.messages import printable
 from jggm._data.dataset import Axis
 from jggm._results.answers import comparison, holdout
 from jggm._results.answers.borrowed import borrowed_edges, borrowed_graphs
-from jggm._results.answers.changes import LABEL_SHARE
+from jggm._results.answers.changes import LABEL_SHARE, MEANINGS, NEAR_ZERO
 from jggm._results.answers.empty import ERRORS
 from jggm._results.answers.joint import MIN_SNAPSHOTS, read_draws
 from jggm._results.answers.likeness import leading_network
@@ -24,6 +24,7 @@ from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.answers.strong import strong_share
 from jggm._results.answers.tables import central_interval
 from jggm._results.plots.layout import positions
+from jggm._results.plots.style import CHANGE_COLORS
 from jggm._results.record import Record, label_texts
 from jggm._results.store.exports import inert
 from jggm._runner.snapshots import SNAPSHOT_SCALE
@@ -94,6 +95,8 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
         "folds": [int(fold.stop) for fold in holdout.folds(draws)] if draws >= MIN_SNAPSHOTS else [],
         "levels": holdout.LEVELS,
         "labelShare": LABEL_SHARE,
+        "nearZero": NEAR_ZERO,
+        "words": {word: {"color": CHANGE_COLORS[word], "meaning": text} for word, text in MEANINGS.items()},
         "borrowedGraphs": borrowed_graphs(record).tolist(),
         "mixture": _mixture(record, pair),
         "pairsLeftOut": record.pairs - len(pair),
@@ -244,7 +247,7 @@ def _left_out(selection: Selection, pair: np.ndarray, wanted: int, draws: int, t
         lost = np.count_nonzero(~np.isin(selection.entries % record.pairs, pair))
         lines.append(
             f"To keep the file small, the {wanted - len(pair):,} least probable of {wanted:,} likely pairs "
-            f"are left out, and {lost:,} selected edges with them. Fit.edges and edges.csv have them all."
+            f"are left out, and {lost:,} selected edges with them. The fit itself has them all."
         )
     if total < MIN_SNAPSHOTS:
         lines.append(f"The fit has {total} joint draws, too few for the strength cut and for comparisons.")
@@ -252,7 +255,7 @@ def _left_out(selection: Selection, pair: np.ndarray, wanted: int, draws: int, t
         used = f"the fit's {total:,}" if draws == total else f"{draws:,} of the fit's {total:,}"
         lines.append(
             f"Comparisons, and the means of several graphs, use the pairs on this page and {used} joint "
-            f"draws, rounded to {1 / DRAW_SCALE}. Their lists can differ a little from those of Fit.changes "
-            "and Fit.pooled, which leave nothing out."
+            f"draws, rounded to {1 / DRAW_SCALE}. Their lists can differ a little from the fit's own, "
+            "which leave nothing out."
         )
     return lines

@@ -1,7 +1,7 @@
 """The report as one file: its text, its data, its scripts and Bokeh's."""
 
 import html
-import re
+from functools import partial
 from importlib import resources
 
 import pandas as pd
@@ -9,7 +9,7 @@ from bokeh.resources import Resources
 from jinja2 import Environment, StrictUndefined
 
 from jggm._common.atomic import PathLike, replacing
-from jggm._common.messages import count, printable
+from jggm._common.messages import count, keeping_lists, printable
 from jggm._results import summary
 from jggm._results.answers.selection import Selection
 from jggm._results.diagnostics import symptoms
@@ -17,6 +17,7 @@ from jggm._results.finding import CONTROLS, destroyed
 from jggm._results.methods import methods_paragraph
 from jggm._results.page.canvas import empty_network
 from jggm._results.page.contents import contents
+from jggm._results.page.wording import with_lists, without_python, without_symbols
 from jggm._results.record import Record
 
 SCRIPTS = (
@@ -30,10 +31,9 @@ SCRIPTS = (
     "picture",
     "detail",
     "table",
+    "view",
     "main",
 )
-# A reader of the page has no Python at hand.
-POINTER = re.compile(r" See Fit\.\w+\.$")
 
 
 class Page(str):
@@ -62,10 +62,18 @@ def render(selection: Selection, diagnostics: pd.DataFrame, checks: pd.DataFrame
     # Bokeh reads its objects in the order in which they were written.
     environment.policies["json.dumps_kwargs"] = {"sort_keys": False, "separators": (",", ":")}
     environment.filters["printable"] = printable
-    sections = summary.sections(selection, diagnostics, all_notes=True)
+    with keeping_lists() as lists:
+        sections = summary.sections(selection, diagnostics, all_notes=True)
+    environment.filters["lists"] = partial(with_lists, lists=lists | (record.dataset.lists or {}))
+    environment.filters["plain"] = plain = partial(without_python, groups=[axis.name for axis in record.axes])
+    sections = {
+        name: [plain(without_symbols(line) if name in ("Sharing", "Convergence") else line) for line in lines]
+        for name, lines in sections.items()
+        if name != "Model"
+    } | {"For a rerun": sections["Model"]}
     text = environment.from_string(_static("page.html")).render(
         control=CONTROLS.get(destroyed(record) or ""),
-        finding=[POINTER.sub("", line) for line in sections["Finding"]],
+        finding=sections["Finding"],
         doubts=_doubts(record, diagnostics, checks),
         sections={name: lines for name, lines in sections.items() if name not in ("Control", "Finding")},
         checks=checks.to_dict("records"),

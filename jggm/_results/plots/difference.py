@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 
 from jggm._results.cells import Cells, describe_cells
 from jggm._results.plots import drawing, style
 from jggm._results.plots.layout import Layout, positions
 from jggm._results.record import Record
+
+# What loses strength is broken, so that it shows without colour too.
+DASHES = {"vanishes": (0, (0.1, 1.8)), "weakens": (0, (3, 2))}
 
 
 def plot_changes(
@@ -29,30 +33,15 @@ def plot_changes(
     pen = drawing.Pen.of(drawing.line_width(names, unit, len(changes)), value)
     nodes, size = radius * points, drawing.node_size(names, unit)
     segments = np.stack([nodes[first], nodes[second]], axis=1)
-    kinds = changes["change"].where(changes["change"].isin(["appears", "vanishes", "flips"]), "other change")
-    legend = {"rises": drawing.legend_line(1), "falls": drawing.legend_line(-1)} | drawing.legend_scale(
-        pen, "by"
-    )
-    for kind, dashes in {
-        "appears": "-",
-        "vanishes": (0, (0.1, 1.8)),
-        "other change": (0, (3, 2)),
-        "flips": "-",
-    }.items():
-        rows = changes[kinds == kind]
-        lines = drawing.draw_edges(
-            ax,
-            segments[kinds == kind],
-            rows["difference"].to_numpy(),
-            rows["prob"].to_numpy(),
-            pen,
-            kind == "flips",
-        )
-        lines.set(linestyle=dashes, label=kind)
-        if kind != "flips":
-            legend[kind] = drawing.legend_line(0, linestyle=dashes)
-        elif len(rows):
-            legend["flips sign"] = drawing.legend_line(2)
+    prob, legend = changes["prob"].to_numpy(), {}
+    for word, color in style.CHANGE_COLORS.items():
+        own, dashes = (changes["change"] == word).to_numpy(), DASHES.get(word, "-")
+        lines = drawing.draw_edges(ax, segments[own], value[own], prob[own], pen)
+        lines.set(color=[to_rgba(color, drawing.opacity(x)) for x in prob[own]], linestyle=dashes, label=word)
+        if own.any():
+            legend[word] = drawing.legend_line(0, linestyle=dashes)
+            legend[word].set_color(color)
+    legend |= drawing.legend_scale(pen, "by")
     drawing.draw_nodes(ax, nodes[involved], size, True)
     x, y = nodes[~involved].T
     ax.scatter(x, y, s=(0.7 * size) ** 2, color=style.NO_DATA, linewidths=0, zorder=3)

@@ -14,6 +14,16 @@ from jggm._common.messages import printable
 POSITIVE, NEGATIVE = "#D55E00", "#0072B2"
 # Their green, for an edge whose sign is not one.
 BOTH_SIGNS = "#009E73"
+# Each word for a change has its own. Only the two that go by the sign share the colours of the signs.
+CHANGE_COLORS = {
+    "appears": "#332288",
+    "vanishes": "#663300",
+    "flips": BOTH_SIGNS,
+    "strengthens": "#CC66BB",
+    "weakens": "#DDAA33",
+    "rises": POSITIVE,
+    "falls": NEGATIVE,
+}
 INK, MUTED, PANEL, NO_DATA = "#222222", "#6B6B6B", "#F4F4F2", "#D9D9D9"
 SIGNED = LinearSegmentedColormap.from_list("signed", ["#003D61", NEGATIVE, "white", POSITIVE, "#7A3300"])
 CERTAINTY = LinearSegmentedColormap.from_list("certainty", ["white", "#9DC3DA", NEGATIVE, "#002B45"])

@@ -218,3 +218,10 @@ def test_unequal_shrinkage_by_the_papers_slab_is_no_change(model, called):
     record = certain(kept * [[0.5, -0.5, 0, 0, 0, 0], [0.5, 0.5, 0, 0, 0, 0]], n=[30, 400], **TWO)._record
     fit = jggm.Fit._build(record.dataset, record.samples, {"model": repr(model)})
     assert set(calls(fit.changes(A, B))) == called
+
+
+def test_a_word_fits_the_means_beside_it():
+    """Most groups of the second side lack the edge, and the one that has it turns their mean around."""
+    fit = certain([[-0.09], [-0.09], [-0.09], [0], [0], [0.27]], time=("day", [1, 2, 3]), space=TWO["space"])
+    (row,) = fit.changes(A, B).itertuples()
+    assert (row.change, row.prob_vanishes) == ("rises", 1)

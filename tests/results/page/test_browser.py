@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 
 import jggm
-from tests.results.fabricate import HOSTILE, grid_fit, independent_draws, make_fit
+from jggm._results.plots.style import CHANGE_COLORS
+from tests.results.fabricate import HOSTILE, fit_showing, grid_fit, independent_draws, make_fit
 
 pytestmark = pytest.mark.browser
 
 GREEN = "#009E73"
+ABOUT = ["side_a", "side_b", "fdr", "min_change"]
 
 
 def drawn(page, layer="edges"):
@@ -46,6 +48,7 @@ def download(page, **options):
 def assert_same_rows(found, expected, atol=1e-4):
     keys = [name for name in ("region", "period", "node", "neighbor") if name in found]
     assert len(expected)
+    found = found.drop(columns=ABOUT, errors="ignore")
     found, expected = (x.sort_values(keys).reset_index(drop=True) for x in (found, expected[list(found)]))
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=atol)
 
@@ -81,6 +84,7 @@ def test_the_sliders_cut_as_edges_does(visit, fit):
     page.fill("#strength", "4")
     assert_same_rows(download(page), fit.edges(fdr=0.02, threshold=0.5, min_strength=0.2))
     page.click("#reset")
+    page.check("#everywhere")
     assert_same_rows(download(page), fit.edges(top=1))
 
 
@@ -128,6 +132,20 @@ def in_bytes(draws):
     return np.round(draws * 125) / 125
 
 
+def assert_words_have_their_colours(page, fit):
+    """Each row's word, the line that is drawn for it, the legend and the definitions agree."""
+    table, places = download(page), drawn(page, "nodes").set_axis(fit.variables)
+    lines = drawn(page).set_index(["x0", "y0", "x1", "y1"])["color"]
+    keys = page.eval_on_selector_all(
+        "#legend span", "all => all.map(x => [x.innerText, x.firstChild.style.background])"
+    )
+    for row in table.itertuples():
+        color = lines[*places.loc[row.node, ["x", "y"]], *places.loc[row.neighbor, ["x", "y"]]]
+        assert color == CHANGE_COLORS[row.change]
+        assert dict(keys)[row.change] == f"rgb{tuple(bytes.fromhex(color[1:]))}"
+        assert row.change in page.inner_text("#words")
+
+
 def uneven_grid():
     """2 × 4 cells of every certainty and both signs. One cell is empty, and one lacks a variable."""
     rng = np.random.default_rng(3)
@@ -165,7 +183,14 @@ def test_sets_of_cells_are_pooled_and_compared_as_in_python(visit):
     assert_same_rows(download(page), expected, atol=2e-4)
     assert expected["change"].nunique() > 4
     assert 0 < (expected["change"] == "flips").sum() == (drawn(page)["color"] == GREEN).sum()
-    assert "flips sign" in page.inner_text("#legend")
+    assert_words_have_their_colours(page, fit)
+    about = download(page)[ABOUT].drop_duplicates().squeeze().tolist()
+    assert about == [
+        "period 1, 2 (mean of 4 graphs, 150 samples)",
+        "period 3, 4 (mean of 4 graphs, 230 samples)",
+        0.3,
+        0.15,
+    ]
     page.select_option("#many-period-b", [])
     assert "Choose one graph or more" in page.inner_text("#caption")
 
@@ -198,6 +223,8 @@ def test_a_pair_is_found_as_the_page_spells_it(visit):
         ("WDR7 – EPHA5", "WDR7 – EPHA5"),
         ("il-6-wdr7", "WDR7 – IL-6"),
         ("epha50, WDR7", "WDR7 – EPHA50"),
+        ("wdr7 epha5", "WDR7 – EPHA5"),
+        ("IL-6 and WDR7", "WDR7 – IL-6"),
     ):
         page.fill("#search", typed)
         assert (page.inner_text("#detail-title"), len(drawn(page, "marked"))) == (pair, 1)
@@ -274,7 +301,7 @@ def test_the_table_sorts_and_filters(visit, fit):
     page = visit(fit.to_html(top=5))
     page.check("#everywhere")
     page.get_by_role("button", name="Partial correlation").click()
-    assert download(page)["partial_corr"].is_monotonic_decreasing
+    assert download(page)["partial_corr"].abs().is_monotonic_decreasing
     assert page.locator("#edges tbody tr").count() == 20
     page.click("#more")
     assert page.locator("#edges tbody tr").count() == len(fit.edges(top=5))
@@ -322,7 +349,9 @@ def test_the_keyboard_alone(visit, fit):
     assert top < 1
     press("#edges tbody button", "Enter")
     assert page.evaluate("document.activeElement.id") == "detail-title"
-    assert page.locator("#grid td").count() == 6
+    press("#grid td", "ArrowUp", "ArrowRight", "Enter")
+    assert "region A, period 10" in page.inner_text("#caption")
+    assert page.evaluate("document.activeElement.title").startswith("region A, period 10")
     page.press("#jump", "Enter")
     assert page.evaluate("document.activeElement.id") == "summary-title"
 
@@ -357,3 +386,87 @@ def test_fits_with_little_in_them(visit):
     assert page.locator("#grid td").first.inner_text() == "not fitted"
     page.fill("#period-a", "0")
     assert "Too few samples" in page.inner_text("#caption")
+
+
+def two_groups():
+    """A negative edge that strengthens, one that stays, and one in the second group alone."""
+    values = [[-0.2, 0, 0, 0, 0, 0.4], [-0.6, 0, 0.4, 0, 0, 0.4]]
+    return fit_showing(
+        values, 2000, count=64, space=("group", ["a", "b"]), variables=["raf", "mek", "erk", "pka"]
+    )
+
+
+def test_a_negative_edge_that_strengthens_is_drawn_so(visit):
+    page = visit((fit := two_groups()).to_html())
+    page.check("#compare")
+    assert sorted(download(page)["change"]) == ["appears", "strengthens"]
+    assert_words_have_their_colours(page, fit)
+
+
+def test_a_search_says_what_is_shown_and_follows_a_click(visit):
+    page = visit(two_groups().to_html())
+    page.fill("#search", "raf pka")
+    assert page.inner_text("#found").startswith("raf – pka is no edge here")
+    assert (drawn(page, "nodes")["size"] > 13).tolist() == [True, False, False, True]
+    page.select_option("#region-a", "b")
+    assert page.inner_text("#found") == "Showing raf – pka."
+    click_at(page, *drawn(page, "nodes").loc[[2, 3], ["x", "y"]].mean())
+    assert (page.inner_text("#found"), page.input_value("#search")) == ("Showing erk – pka.", "")
+
+
+def test_both_ends_of_a_pair_come_into_view(visit):
+    page = visit(
+        make_fit(independent_draws(np.random.default_rng(0).random((1, 4950)) < 0.01, count=8)).to_html()
+    )
+    places = drawn(page, "nodes")[["x", "y"]]
+    ends = [places["x"].idxmin(), places["x"].idxmax()]
+    page.fill("#search", "g{} g{}".format(*ends))
+    left, right, bottom, top = view(page)
+    assert (places.loc[ends, "x"].between(left, right) & places.loc[ends, "y"].between(bottom, top)).all()
+
+
+def test_each_kind_of_probability_is_named(visit, fit):
+    page = visit(fit.to_html())
+    assert "Probability of an edge" in page.inner_text("#edges thead")
+    page.fill("#strength", "2")
+    assert "Probability of a strength above 0.1" in page.inner_text("#edges thead")
+    page.check("#several-region-a")
+    assert "Expected share of graphs with a strength above 0.1" in page.inner_text("#edges thead")
+
+
+def test_the_view_survives_a_reload_but_not_a_reset(visit):
+    page = visit(two_groups().to_html())
+
+    def shown():
+        values = [page.input_value(name) for name in ("#filter", "#change", "#search")]
+        return values, view(page), *(page.inner_text(name) for name in ("#caption", "#found", "#edges"))
+
+    start = shown()
+    page.check("#compare")
+    for name, value in {"#change": "0.2", "#filter": "raf", "#search": "mek raf"}.items():
+        page.fill(name, value)
+    page.get_by_role("button", name="Difference").click()
+    page.click("#zoom-in")
+    chosen = shown()
+    page.reload()
+    page.wait_for_selector("#explore[aria-busy=false]")
+    assert shown() == chosen != start
+    assert page.locator("[aria-sort=descending]").inner_text().startswith("Difference")
+    page.click("#reset")
+    assert shown() == start
+
+
+def test_a_list_that_is_cut_short_can_be_opened(visit):
+    page = visit(make_fit(np.zeros((8, 1, 190))).to_html())
+    assert "g19" not in page.inner_text("#summary")
+    page.get_by_text("and 8 more").click()
+    assert "g19" in page.inner_text("#summary")
+
+
+def test_what_is_borrowed_is_marked(visit):
+    draws = independent_draws(np.ones((2, 1)), 0.3)
+    page = visit(make_fit(draws, n=10, space=("s", ["a", "b"])).to_html())
+    page.check("#several-region-a")
+    page.uncheck("#several-region-a")
+    assert "mostly borrowed" in page.inner_text("#caption")
+    assert "borrowed" in page.inner_text("#edges tbody")

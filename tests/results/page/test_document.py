@@ -10,6 +10,7 @@ import pytest
 import jggm
 from jggm._common.errors import InputError
 from jggm._results.page import contents
+from tests.core.problems import small_fit, small_table
 from tests.results.fabricate import grid_fit, independent_draws, make_fit
 
 
@@ -58,7 +59,8 @@ def test_checks_are_shown_with_their_remedies(fit, monkeypatch):
     checks = pd.DataFrame(rows, columns=["assumption", "statistic", "value", "holds", "remedy"])
     monkeypatch.setattr(jggm.Fit, "checks", lambda _: checks)
     page = fit.to_html()
-    assert "normal rows yes kurtosis – independent <rows> no lag 0.41 sequence=" in text_of(page, "checks")
+    shown = "normal rows yes kurtosis – independent <rows> no lag 0.41 the option “sequence”"
+    assert shown in text_of(page, "checks")
     assert "against 1 assumption: “independent <rows>”." in text_of(page, "doubts")
 
 
@@ -87,3 +89,32 @@ def test_pairs_are_dropped_until_the_data_fit(monkeypatch):
     assert len(re.search('"packed":"(.*?)"', page)[1]) <= 5000 * 4 / 3 + 4
     assert "To keep the file small" in text_of(page, "left-out")
     assert "Only the most probable edges" in text_of(page, "explore")
+
+
+def test_the_text_needs_no_python_and_no_symbols():
+    note = (
+        "Column 'a=b' is odd in region=A. Leave it out with exclude=['a=b'] (--exclude a=b), or see hidden=."
+    )
+    scalars = {"log_density": np.zeros((4, 200)), "eta_time": np.arange(800.0).reshape(4, 200)}
+    page = grid_fit(
+        notes=(note,),
+        scalars=scalars,
+        fixed={"eta_space": 0.5},
+        edge_count=np.arange(4800).reshape(4, 200, 6),
+    ).to_html()
+    text = " ".join(text_of(page, name) for name in ("finding", "summary", "left-out"))
+    assert (
+        "Column 'a=b' is odd in region=A. Leave it out with the option “exclude” set to 'a=b', or see" in text
+    )
+    assert not re.search(r"Fit\.|eta_|--|edge_count|draws=", text)
+
+
+@pytest.mark.filterwarnings("ignore::jggm.DataWarning")
+def test_the_rest_of_a_notes_list_is_kept_with_the_fit(tmp_path):
+    table = small_table().set_axis(np.arange(32) * 2)
+    lost = pd.concat([table, table[:9].assign(region=None).set_axis(np.arange(100, 118, 2))])
+    small_fit(lost, chains=2, warmup=20, draws=30).save(tmp_path / "fit.nc")
+    assert (
+        "110 <details><summary>and 3 more</summary>112, 114, 116</details>"
+        in jggm.load(tmp_path / "fit.nc").to_html()
+    )

@@ -107,18 +107,20 @@ def test_a_single_edge_stays_visible_in_a_huge_matrix():
 def test_difference_network_draws_the_changes(fit):
     a, b = {"region": "A", "period": 1}, {"region": "B", "period": 2}
     changes, ax = fit.changes(a, b, min_change=0.15), fit.plot_changes(a, b, min_change=0.15)
-    counts = [
-        len(drawn(ax, kind).get_segments()) for kind in ("appears", "vanishes", "flips", "other change")
-    ]
-    assert counts[:3] == [(changes["change"] == kind).sum() for kind in ("appears", "vanishes", "flips")]
-    assert sum(counts) == len(changes) > 0
+    legend = ax.get_legend()
+    keys = {text.get_text(): line for text, line in zip(legend.get_texts(), legend.get_lines(), strict=True)}
+    assert changes["change"].nunique() > 1
+    for word, count in changes["change"].value_counts().items():
+        assert [to_hex(color) for color in drawn(ax, word).get_colors()] == [
+            to_hex(keys[word].get_color())
+        ] * count
 
 
 def test_a_flip_of_sign_is_drawn_as_one():
     fit = fit_showing([[0.4, 0.2, 0.3], [-0.4, 0.6, 0.3]], space=("s", ["a", "b"]))
     ax = fit.plot_changes({"s": "a"}, {"s": "b"})
     assert [to_hex(color).upper() for color in drawn(ax, "flips").get_colors()] == [style.BOTH_SIGNS]
-    assert "flips sign" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert "flips" in [text.get_text() for text in ax.get_legend().get_texts()]
     colors = [to_hex(color).upper() for color in drawn(fit.plot_networks(pooled=True)).get_colors()]
     assert sorted(colors) == [style.BOTH_SIGNS, style.POSITIVE, style.POSITIVE]
     with pytest.raises(InputError, match="no network"):

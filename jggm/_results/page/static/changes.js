@@ -80,17 +80,26 @@ function heldOutErrors(fit, claims) {
   };
 }
 
+// The words that a reader would accept beside these two values.
+function fittingWords({ nearZero }, before, after) {
+  const [was, now] = [before, after].map(Math.abs);
+  const [appears, vanishes, flips] = [was <= nearZero * now, now <= nearZero * was, before * after < 0];
+  return { appears, vanishes, flips, strengthens: appears || (now > was && !flips), weakens: vanishes || (now < was && !flips) };
+}
+
 function describe(comparison, claim) {
   const { fit } = comparison;
   const { difference: observed, se: observedSe } = comparison.own.get(claim.pair);
   const direction = total(claim.rises) >= total(claim.falls) ? 1 : -1;
   const [x, y] = comparison.draws(claim.pair);
   const changed = range(fit.draws).filter((draw) => claim.moves[draw] === direction);
+  const fitting = fittingWords(fit, claim.before, claim.after);
   const [change, count] = Object.entries(WAYS)
+    .filter(([name]) => fitting[name] ?? true)
     .map(([name, holds]) => [name, changed.filter((k) => holds(x.mean[k], y.mean[k], x.present[k], y.present[k])).length])
     .find(([, count]) => count >= fit.labelShare * changed.length);
   const bounds = interval(y.mean.map((value, draw) => (value - x.mean[draw]) / fit.drawScale));
-  return { ...claim, ...bounds, observed, observedSe, change, labelProb: count / fit.draws, both: change === "flips" };
+  return { ...claim, ...bounds, observed, observedSe, change, labelProb: count / fit.draws, color: fit.words[change].color };
 }
 
 function whyNoChange(comparison, claims, minChange) {

@@ -11,15 +11,28 @@ function drawDetail(fit, pair, cut, current, onCell) {
   const across = (x) => 50 + (50 * x) / limit;
   const crossed = fit.axes.length === 2;
 
+  const cells = () => byId("grid").querySelectorAll("td");
+  // Choosing draws the grid anew, so the focus has to be put back.
+  function choose(cell) {
+    onCell(cell);
+    enter(cell).focus({ preventScroll: true });
+  }
+
+  // One cell at a time is a stop of the Tab key.
+  function enter(cell) {
+    cells().forEach((each, k) => (each.tabIndex = k === cell ? 0 : -1));
+    return cells()[cell];
+  }
+
   function entry(cell) {
     const [mean, lower, upper, prob] = ["mean", "lower", "upper", "prob"].map((name) => read(name, cell));
-    if (Number.isNaN(mean)) return element("td", {}, "not fitted");
+    if (Number.isNaN(mean)) return element("td", { tabIndex: -1 }, "not fitted");
     const color = mean < 0 ? NEGATIVE : POSITIVE;
     const interval = `${fixed(lower)} to ${fixed(upper)}`;
     const support = `probability ${fixed(prob)}, ${counted(fit.n[cell], "sample")}`;
     const made = element(
       "td",
-      { title: `${fit.cellName(cell)}\n${support}`.trim(), onclick: () => onCell(cell) },
+      { title: `${fit.cellName(cell)}\n${support}`.trim(), tabIndex: -1, onclick: () => choose(cell) },
       element("span", {}, fixed(mean)),
       " ",
       element("small", {}, crossed ? interval : `${interval}; ${support}`),
@@ -50,4 +63,13 @@ function drawDetail(fit, pair, cut, current, onCell) {
     element("thead", {}, element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title)))),
     element("tbody", {}, ...rows),
   );
+  enter(current[0] ?? 0);
+  byId("grid").onkeydown = (event) => {
+    const cell = [...cells()].indexOf(event.target);
+    const step = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -width, ArrowDown: width, Enter: 0, " ": 0 }[event.key];
+    if (cell < 0 || step === undefined) return;
+    event.preventDefault();
+    if (!step) event.target.click();
+    else if (cells()[cell + step]) enter(cell + step).focus();
+  };
 }

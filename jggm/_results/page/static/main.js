@@ -1,15 +1,16 @@
 // The controls hold what is asked for, and every change to one draws the page again.
 
 class Explorer {
-  // `live` is whether a slider has replaced the report's own rule.
-  state = { live: false, focus: null, marked: null };
+  // `live` is whether a slider has replaced the report's own rule. `sought` are the ends of a pair that was
+  // searched for, and `says` is why a search shows nothing.
+  state = { live: false, focus: null, marked: null, sought: null, says: "" };
 
   async start(fit) {
     this.fit = fit;
     this.strongest = fit.arrays.mean.reduce((most, _, k) => Math.max(most, Math.abs(fit.number("mean", k)) || 0), 0.1);
     this.sides = [..."ab"].map((letter) => new Side(fit, letter));
     this.table = new Table(fit, (row) => {
-      this.update({ marked: row.pair });
+      this.mark(row.pair);
       byId("detail-title").focus();
     });
     this.network = await Network.create(fit, ({ node, row }) => this.pick(node, row));
@@ -22,6 +23,7 @@ class Explorer {
     for (const id of ["fdr", "strength"]) byId(id).oninput = () => this.update({ live: true });
     for (const id of ["side-a", "side-b", "change", "everywhere"]) byId(id).oninput = () => this.update();
     this.reset();
+    keepView(this);
   }
 
   reset() {
@@ -34,7 +36,9 @@ class Explorer {
     if (fit.startPooled) sides[0].set(fit.axes.map((axis) => range(axis.shown.length)));
     byId("fdr").value = fit.startPercent;
     byId("strength").value = fit.startStrength;
-    byId("compare").checked = false;
+    byId("change").value = byId("change").defaultValue;
+    byId("compare").checked = byId("everywhere").checked = false;
+    this.table.reset();
     byId("search").value = "";
     this.state.live = false;
     this.search(false);
@@ -48,12 +52,30 @@ class Explorer {
 
   pick(node, row) {
     if (row) {
-      this.update({ marked: row.pair });
+      this.mark(row.pair);
       return this.revealDetail();
     }
-    byId("search").value = this.fit.names[node] ?? "";
-    for (const id of ["found", "matches"]) byId(id).replaceChildren();
-    this.update({ focus: node ?? null });
+    this.follow(node ?? null, null);
+  }
+
+  // A variable stays in focus while the pairs that are chosen are its own.
+  mark(pair) {
+    const { focus } = this.state;
+    this.follow(this.fit.ends(pair).includes(focus) ? focus : null, pair);
+  }
+
+  // The search follows a click.
+  follow(focus, marked) {
+    byId("search").value = this.fit.names[focus] ?? "";
+    byId("matches").replaceChildren();
+    this.update({ focus, marked, sought: null, says: "" });
+  }
+
+  status(rows, comparing) {
+    const { fit, state } = this;
+    if (state.says || state.marked === null) return state.says || (state.focus === null ? "" : `Showing ${fit.names[state.focus]}.`);
+    if (rows.some((row) => row.pair === state.marked)) return `Showing ${fit.pairName(state.marked)}.`;
+    return `${fit.pairName(state.marked)} is no ${comparing ? "change" : "edge"} here. Its value in every graph is below.`;
   }
 
   revealDetail() {
@@ -62,7 +84,7 @@ class Explorer {
   }
 
   search(decided) {
-    const { focus, pair, says, offers } = search(this.fit, byId("search").value, decided);
+    const { focus, pair, ends, says, offers } = search(this.fit, byId("search").value, decided);
     const offer = (text) => {
       const onclick = () => {
         byId("search").value = text;
@@ -71,9 +93,8 @@ class Explorer {
       };
       return element("button", { type: "button", onclick }, text);
     };
-    byId("found").textContent = says;
     byId("matches").replaceChildren(...offers.slice(0, MOST_OFFERED).map(offer));
-    this.update({ focus, marked: pair });
+    this.update({ focus, marked: pair, sought: ends, says });
     if (focus === null) this.network.look(0, 0, WHOLE);
     else this.network.approach();
     if (decided && pair !== null) this.revealDetail();
@@ -88,7 +109,7 @@ class Explorer {
 
   update(changed = {}) {
     const { fit } = this;
-    const { live, focus, marked } = Object.assign(this.state, changed);
+    const { live, focus, marked, sought } = Object.assign(this.state, changed);
     const comparing = byId("compare").checked;
     const sets = this.sides.slice(0, 1 + comparing).map((side) => side.read());
     const [percent, strength] = ["fdr", "strength"].map((id) => byId(id).valueAsNumber);
@@ -97,18 +118,22 @@ class Explorer {
     const sliders = (fit.strengths[strength] ? `stronger than ${fit.strengths[strength]}, ` : "") + rate;
 
     const shown = comparing ? this.changes(...sets, percent, rate) : this.edges(sets[0], cut, percent, strength, sliders);
-    const { kind, rows, headline, rule, remark } = shown;
+    const { kind, rows, headline, rule, remark, about = {} } = shown;
     const small = [`Selected: ${rule}.`, remark].filter(Boolean).map((text) => element("small", {}, text));
     byId("caption").replaceChildren(element("b", {}, headline), ...small);
+    byId("found").textContent = this.status(rows, comparing);
 
+    const words = Object.entries(fit.words).filter(([word]) => rows.some((row) => row.change === word));
+    const signs = { positive: POSITIVE, negative: NEGATIVE, ...(rows.some((row) => row.both) && { "either sign, by graph": BOTH_SIGNS }) };
     const looks = comparing
-      ? { signs: ["rises", "falls", "flips sign"], word: "by", strongest: rows.reduce((most, row) => Math.max(most, Math.abs(row.value)), this.strongest) }
-      : { signs: ["positive", "negative", "either sign, by graph"], word: "strength", strongest: this.strongest };
-    this.network.draw({ rows, sets, focus, marked, ...looks });
+      ? { colors: Object.fromEntries(words.map(([word, { color }]) => [word, color])), word: "by", strongest: rows.reduce((most, row) => Math.max(most, Math.abs(row.value)), this.strongest) }
+      : { colors: signs, word: "strength", strongest: this.strongest };
+    this.network.draw({ rows, sets, focus, marked, ends: marked === null ? sought : fit.ends(marked), ...looks });
     const everywhere = !comparing && byId("everywhere").checked;
     const listed = everywhere ? range(fit.cells).flatMap((cell) => fit.edges(cell, cut)) : rows;
     const scope = focus === null ? "" : ` with ${fit.names[focus]}`;
-    this.table.draw(listed.filter((row) => this.network.lit(row)), everywhere ? "edges" : kind, marked, scope);
+    const least = comparing ? 0 : fit.strengths[strength];
+    this.table.draw({ rows: listed.filter((row) => this.network.lit(row)), kind: everywhere ? "edges" : kind, least, marked, scope, about });
     drawDetail(fit, marked, cut, sets.flatMap((set) => set.cells), (cell) => {
       this.sides[0].setCell(cell);
       this.update();
@@ -139,7 +164,8 @@ class Explorer {
     const comparison = new Comparison(this.fit, a, b);
     const { rows, claims } = findChanges(comparison, percent / 100, minChange);
     const remark = rows.length ? null : whyNoChange(comparison, claims, minChange);
-    return { ...shown, rows, remark, headline: `${counted(rows.length, "change")} from ${a} to ${b}` };
+    const about = { side_a: a, side_b: b, fdr: percent / 100, min_change: minChange };
+    return { ...shown, rows, remark, about, headline: `${counted(rows.length, "change")} from ${a} to ${b}` };
   }
 
   // `idle` is whether the edges follow a rule that the slider of the rate does not show.
@@ -154,7 +180,7 @@ class Explorer {
     say("strength", String(fit.strengths[byId("strength").value] || "any"));
     say("change", byId("change").value);
     byId("several-help").hidden = ![this.sides[0].show(true), this.sides[1].show(comparing)].includes(true);
-    byId("change-choice").hidden = !comparing;
+    byId("change-choice").hidden = byId("words").hidden = !comparing;
     byId("strength-choice").hidden = comparing || fit.strengths.length === 1;
     byId("everywhere-choice").hidden = comparing || fit.cells === 1;
   }

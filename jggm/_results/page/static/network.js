@@ -120,36 +120,38 @@ class Network {
     return this.focus === null || this.fit.ends(row.pair).includes(this.focus);
   }
 
-  // `strongest` gets the widest line. `sets` are those whose data are shown. `signs` name the three colours.
-  draw({ rows, sets, strongest, focus, marked, signs, word }) {
+  // `strongest` gets the widest line. `sets` are those whose data are shown. `colors` are the legend's, by name.
+  // `ends` are those of the marked pair, which need be no edge here.
+  draw({ rows, sets, strongest, focus, marked, ends, colors, word }) {
     const { fit } = this;
     const count = fit.names.length;
     Object.assign(this, { focus, nodeSize: count <= 30 ? 13 : count <= 150 ? 8 : 4.5 });
     this.rows = [...rows].sort((a, b) => this.lit(a) - this.lit(b) || mostProbableFirst(b, a));
     const lit = rows.filter((row) => this.lit(row));
-    this.near = new Set(focus === null ? range(count) : [focus, ...lit.flatMap((row) => fit.ends(row.pair))]);
+    this.near = new Set(focus === null ? range(count) : [focus, ...(ends ?? []), ...lit.flatMap((row) => fit.ends(row.pair))]);
 
     const widest = count <= 30 ? 10 : 6;
     const width = (value) => 0.6 + (widest * Math.abs(value)) / strongest;
     // An edge of both signs has half its range as its strength.
-    const size = (row) => (row.both && "min" in row ? (row.max - row.min) / 2 : row.value);
+    const size = (row) => (row.both ? (row.max - row.min) / 2 : row.value);
     const end = (which, axis) => (row) => fit.layout[fit.ends(row.pair)[which]][axis];
     const line = { x0: end(0, 0), y0: end(0, 1), x1: end(1, 0), y1: end(1, 1) };
     this.fill("edges", {
       ...line,
       width: (row) => width(size(row)),
-      color: (row) => (row.both ? BOTH_SIGNS : row.value < 0 ? NEGATIVE : POSITIVE),
+      color: (row) => row.color ?? (row.both ? BOTH_SIGNS : row.value < 0 ? NEGATIVE : POSITIVE),
       alpha: (row) => opacity(row.prob) * (this.lit(row) ? 1 : 0.12),
     }, this.rows);
     this.fill("marked", { ...line, width: (row) => width(size(row)) + 8 }, rows.filter((row) => row.pair === marked));
 
     const weight = new Float64Array(count);
-    for (const row of lit) for (const node of fit.ends(row.pair)) weight[node] += Math.abs(row.value) + 100 * (row.pair === marked);
+    for (const row of lit) for (const node of fit.ends(row.pair)) weight[node] += Math.abs(row.value);
+    for (const node of ends ?? []) weight[node] += 100;
     const ink = (node) => (weight[node] || node === focus || (focus === null && count <= 30) ? "#222222" : "#BBBBBB");
     this.fill("nodes", {
       x: (node) => fit.layout[node][0],
       y: (node) => fit.layout[node][1],
-      size: (node) => this.nodeSize + (node === focus ? 5 : 0),
+      size: (node) => this.nodeSize + (node === focus || ends?.includes(node) ? 5 : 0),
       fill: (node) => (sets.every(({ cells }) => cells.some((cell) => fit.active(cell, node))) ? ink(node) : "white"),
       line: ink,
     }, range(count));
@@ -159,9 +161,7 @@ class Network {
 
     const key = (text, color, height, prob = 1) => ({ text, color, height, alpha: opacity(prob) });
     this.keys = [
-      key(signs[0], POSITIVE, 3),
-      key(signs[1], NEGATIVE, 3),
-      ...(rows.some((row) => row.both) ? [key(signs[2], BOTH_SIGNS, 3)] : []),
+      ...Object.entries(colors).map(([text, color]) => key(text, color, 3)),
       ...[strongest, strongest / 5].map((size) => key(`${word} ${fixed(size)}`, "#222", width(size))),
       key("probability 0.5", "#222", 3, 0.5),
     ];

@@ -1,7 +1,5 @@
 // A set of cells, which stands for the mean of those that have evidence on a pair. It follows answers/pooled.py.
 
-const MOST_LISTED = 5;
-
 class CellSet {
   // `places` has the chosen labels of each axis.
   constructor(fit, places) {
@@ -26,7 +24,9 @@ class CellSet {
   labels(axis, places) {
     const names = places.map((place) => axis.shown[place]);
     if (axis === this.fit.time && places.length > 2 && places.at(-1) - places[0] === places.length - 1) return `${names[0]} to ${names.at(-1)}`;
-    return names.length > MOST_LISTED ? `${names.slice(0, MOST_LISTED - 1).join(", ")} and ${names.length - MOST_LISTED + 1} more` : names.join(", ");
+    const chosen = new Set(places);
+    const others = axis.shown.filter((_, place) => !chosen.has(place));
+    return names.length > others.length + 4 ? `all but ${others.join(", ")}` : names.join(", ");
   }
 
   knowing(pair) {

@@ -23,8 +23,8 @@ class Side {
 
   set(places) {
     this.choices.forEach(({ one, several, many }, k) => {
-      several.checked = places[k].length > 1;
-      this.setOne(one, places[k][0]);
+      several.checked = places[k].length !== 1;
+      this.setOne(one, places[k][0] ?? 0);
       for (const option of many.options) option.selected = places[k].includes(option.index);
       // The list is still hidden, and cannot scroll yet.
       requestAnimationFrame(() => (many.scrollTop = (many.scrollHeight * places[k][0]) / many.length));

@@ -4,8 +4,8 @@ const PAGE_ROWS = 20;
 const collator = new Intl.Collator("en", { numeric: true });
 
 // A column has a title, a name in the file, what it shows, what it writes, and what it sorts by.
-// `kind` is "edges", "pooled" or "changes".
-function tableColumns(fit, kind) {
+// `kind` is "edges", "pooled" or "changes", and `least` the strength that an edge's probability is about.
+function tableColumns(fit, kind, least) {
   const number = (title, name, key) => ({
     title, name, numeric: true,
     shown: (row) => fixed(row[key]),
@@ -19,9 +19,11 @@ function tableColumns(fit, kind) {
     label("Neighbour", "neighbor", fit.variables, (row) => fit.arrays.second[row.pair]),
   ];
   const estimate = (title, name) => [
-    number(title, name, "value"), number("95% from", `${name}_lower`, "lower"), number("to", `${name}_upper`, "upper"),
+    { ...number(title, name, "value"), order: (a, b) => Math.abs(a.value) - Math.abs(b.value) },
+    number("95% from", `${name}_lower`, "lower"), number("to", `${name}_upper`, "upper"),
   ];
-  const prob = number("Probability", "prob", "prob");
+  const claim = least ? `a strength above ${least}` : "an edge";
+  const prob = number(kind === "pooled" ? `Expected share of graphs with ${claim}` : `Probability of ${claim}`, "prob", "prob");
   // A group column keeps its name, as in Fit.edges.
   const later = (name) => (kind === "edges" && fit.axes.some((axis) => axis.csvName === name) ? `${name}_` : name);
   const own = [number("Own rows", later("observed"), "observed"), number("Their standard error", later("observed_se"), "observedSe")];
@@ -53,26 +55,35 @@ class Table {
     };
   }
 
-  draw(rows, kind, marked, scope) {
-    if (kind !== this.kind) this.head(kind);
-    Object.assign(this, { rows: [...rows].sort(mostProbableFirst), kind, marked, scope });
+  // `about` has further columns for the file, which say what its rows are of.
+  draw({ rows, kind, least, marked, scope, about }) {
+    if (kind !== this.kind) this.order = null;
+    if (kind !== this.kind || least !== this.least) this.head(kind, least);
+    Object.assign(this, { rows: [...rows].sort(mostProbableFirst), kind, least, marked, scope, about });
+    this.sort(this.order);
+  }
+
+  reset() {
+    byId("filter").value = "";
+    Object.assign(this, { order: null, most: PAGE_ROWS });
+  }
+
+  // By a column's place and a direction of 1 or -1, or for null by probability.
+  sort(order) {
+    this.order = order;
+    [...byId("edges").tHead.rows[0].cells].forEach((cell, place) => {
+      cell.ariaSort = place === order?.place ? (order.direction < 0 ? "descending" : "ascending") : null;
+    });
     this.arrange();
   }
 
-  head(kind) {
-    Object.assign(this, { columns: tableColumns(this.fit, kind), order: null });
+  head(kind, least) {
+    this.columns = tableColumns(this.fit, kind, least);
     byId("table-title").textContent = { edges: "Edges", pooled: "Edges of the mean graph", changes: "Changes" }[kind];
-    const cells = this.columns.map((column) => {
-      const onclick = () => {
-        const descending = cell.ariaSort ? cell.ariaSort === "ascending" : column.numeric;
-        for (const other of cells) other.ariaSort = null;
-        cell.ariaSort = descending ? "descending" : "ascending";
-        this.order = descending ? (a, b) => column.order(b, a) : column.order;
-        this.arrange();
-      };
+    const cells = this.columns.map((column, place) => {
+      const onclick = () => this.sort({ place, direction: place === this.order?.place ? -this.order.direction : column.numeric ? -1 : 1 });
       const button = element("button", { type: "button", onclick }, column.title);
-      const cell = element("th", { scope: "col", className: column.numeric ? "number" : "" }, button);
-      return cell;
+      return element("th", { scope: "col", className: column.numeric ? "number" : "" }, button);
     });
     byId("edges").tHead.replaceChildren(element("tr", {}, ...cells));
   }
@@ -84,7 +95,7 @@ class Table {
     const texts = this.columns.filter((column) => !column.numeric && !column.mark);
     const hasWords = (row) => words.every((word) => texts.some((column) => column.shown(row).toLowerCase().includes(word)));
     this.listed = this.rows.filter(ends ? (row) => joins(this.fit, row.pair, ends) : hasWords);
-    if (this.order) this.listed.sort(this.order);
+    if (this.order) this.listed.sort((a, b) => this.order.direction * this.columns[this.order.place].order(a, b));
     const lines = this.listed.slice(0, this.most).map((row) => {
       const cells = this.columns.map((column) => {
         const content = column.shown(row);
@@ -101,7 +112,9 @@ class Table {
 
   download() {
     const field = (text) => (/[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
-    const line = (read) => `${this.columns.map((column) => field(read(column))).join(",")}\n`;
+    // They begin with the user's text, which a spreadsheet must not run.
+    const about = Object.entries(this.about).map(([name, text]) => ({ name, csv: () => String(text).replace(/^\s*[=+\-@]/, "'$&") }));
+    const line = (read) => `${[...this.columns, ...about].map((column) => field(read(column))).join(",")}\n`;
     const text = line((column) => column.name) + this.listed.map((row) => line((column) => column.csv(row))).join("");
     // Excel reads UTF-8 only after a byte-order mark.
     saveFile(`${this.kind}.csv`, "text/csv", /[^\x00-\x7f]/.test(text) ? "\ufeff" : "", text);
