@@ -88,7 +88,7 @@ class Sandwich:
         """For some pairs at a time: the `_moments` of the three spreads, and the two sides of `by_cell`."""
         seen = ~np.isnan(residual)
         e, variance = self._standardise(np.nan_to_num(residual), seen)
-        e, level = self._restore(e)
+        squares, (e, level) = e**2 if not seen.all() else None, self._restore(e)
         part_scale, unit_scale = (
             ratio(np.ones(1), np.sqrt(np.maximum(1 - share, 0)))[:, None]
             for share in (self._part_share, self._unit_share)
@@ -104,6 +104,10 @@ class Sandwich:
                 size = self._rows @ (self._row_size[:, None] * (seen[:, i] & seen[:, j]))
             sums, sizes, both = self._cells @ score, self._cells @ size, variance[:, i] * variance[:, j]
             own = self.own[:, None]
+            if squares is not None:
+                # A residual is larger where its predictor is missing, so only the rows that have both count.
+                first, second = (self._stack.by_cell(squares[:, a] * seen[:, b]) for a, b in ((i, j), (j, i)))
+                both = np.where(own, ratio(first * second, sizes**2), both)
             mean = np.where(own, ratio(sums, sizes), ratio(sums.sum(axis=0), sizes.sum(axis=0)))
             score -= size * mean[self.cell]
             expected = size * (both + mean**2)[self.cell]
