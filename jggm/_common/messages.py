@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, SupportsInt
 
 SHOWN = 6
 PASTED = 1_000
@@ -66,8 +66,8 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\xa0" else repr(char)[1:-1] for char in text)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def count(number: SupportsInt, noun: str) -> str:
+    return f"{int(number):,} {noun}{'' if number == 1 else 's'}"
 
 
 def flag(text: str) -> str:

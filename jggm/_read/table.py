@@ -195,7 +195,7 @@ class Table:
         starts = np.flatnonzero(np.r_[True, np.diff(numbers) != 1, True])[: PASTED + 1]
         runs = zip(numbers[starts[:-1]], numbers[starts[1:] - 1], strict=True)
         written = [f"{first}-{last}" if last > first else str(first) for first, last in runs]
-        return f"{self.row_word}s {cut_short(written, len(rows) - starts[: SHOWN + 1][-1])}"
+        return f"{self.row_word}s {cut_short(written, len(rows) - int(starts[: SHOWN + 1][-1]))}"
 
 
 def clean(name: Any) -> str:

@@ -202,8 +202,8 @@ def _carried(record: Record, side: int, draws: int = 16) -> float | None:
         present &= sampled
         if side == 0:
             have = present.sum(axis=0)
-            both += (have * (have - 1)).sum()
-            chances += (have * (sampled.sum(axis=0) - 1)).sum()
+            both += int((have * (have - 1)).sum())
+            chances += int((have * (sampled.sum(axis=0) - 1)).sum())
         else:
             both += int((present[:, :-1] & present[:, 1:]).sum())
             chances += int((present[:, :-1] & sampled[:, 1:]).sum())

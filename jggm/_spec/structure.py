@@ -75,7 +75,7 @@ def _region_matrix(
             f"{option} has the shape {matrix.shape}. Give a row and a column for each of {size} regions."
         )
     np.fill_diagonal(matrix, 0)
-    for i, j in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0) & np.isclose(matrix, matrix.T))):
+    for i, j in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0) & np.isclose(matrix, matrix.T))).tolist():
         raise InputError(
             f"{option} between {str(regions[i])!r} and {str(regions[j])!r} is {matrix[i, j]:g}. "
             "Give a number of at least 0, the same in both directions."

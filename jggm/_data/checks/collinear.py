@@ -160,7 +160,7 @@ def _combinations(root: Float[np.ndarray, "row node"]) -> list[Relation]:
     unit, columns, norms = _unit_columns(root)
     r, found = np.asarray(np.linalg.qr(unit, mode="r")), []
     while len(small := np.flatnonzero(np.abs(np.diag(r)) < TOLERANCE)):
-        j = small[0]
+        j = int(small[0])
         weights = np.append(np.linalg.solve(r[:j, :j], r[:j, j]), -1.0)
         terms = np.flatnonzero(np.abs(weights) > TOLERANCE)
         # A total weighs more than any of its parts, and stands against most of them, wherever its column is.

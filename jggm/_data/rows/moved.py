@@ -42,7 +42,7 @@ def moved_edges(
             continue
         was, now = (_partial(x[np.isin(plain.cell, cells)], ends, given) for x in both)
         least = np.maximum(_ERRORS * (1 - now**2) / np.sqrt(df[cells].sum()), _LEAST)
-        where = cell_name(cells[0]) if own[cells[0]] else "the small groups together"
+        where = cell_name(int(cells[0])) if own[cells[0]] else "the small groups together"
         for k in np.flatnonzero(np.abs(now - was) > least):
             pair = " – ".join(names[node] for node in ends[k]) + f" ({where})" * (len(own) > 1)
             found.append((abs(now[k] - was[k]) / least[k], f"{pair} from {was[k]:z.2f} to {now[k]:z.2f}"))

@@ -171,7 +171,7 @@ def far_values(values: Float[np.ndarray, " row"]) -> list[tuple[float, int]]:
     distinct, times = np.unique(values, return_counts=True)
 
     def could_be_code(k: int) -> bool:
-        return times[k] > 1 or _is_customary(distinct[k])
+        return bool(times[k] > 1) or _is_customary(distinct[k])
 
     size = len(distinct)
     lows = [0, *(k + 1 for k in takewhile(could_be_code, range(min(3, size))))]

@@ -70,7 +70,7 @@ def apply_transform(
             )
             raise InputError(
                 f"Cannot take the {transform} of {values[row, j]:g} in column {quote(names[j])}, "
-                f"{table.where(rows[row])}. {remedy}."
+                f"{table.where(int(rows[row]))}. {remedy}."
             )
         x[rows] = np.log(values) if transform == "log" else np.log1p(values)
     return None
@@ -111,7 +111,7 @@ def check_composition(
             "transform='clr' needs at least three variables: two have only one ratio. Use 'log'."
         )
     if (values < 0).any():
-        row, j = np.argwhere(values < 0)[0]
+        row, j = np.argwhere(values < 0)[0].tolist()
         raise InputError(
             f"transform='clr' takes counts or shares, but column {quote(names[j])} has {values[row, j]:g} in "
             f"{table.where(rows[row])}. If these are log ratios already, use no transform."

@@ -80,7 +80,8 @@ def _of_cell(record: Record, cell: int) -> tuple[Float[np.ndarray, " pair"], Flo
     drawn = record.samples.noise_sd[:, :, cell]
     noise_sd = np.nan_to_num(drawn.mean(axis=(0, 1), dtype=float), nan=1) if drawn.size else data.sd[cell]
     residual = data.root[cell] / noise_sd @ precision
-    products, own_df = residual.T @ residual, np.float64(df)
+    products = residual.T @ residual
+    own_df: np.ndarray = np.array(float(df))
     if data.missing is not None and (missing := data.missing[cell]).any():
         hidden, shown = _imputed(precision, missing := missing[missing.any(axis=1)])
         products += precision @ hidden @ precision * (df / data.n[cell])

@@ -107,7 +107,7 @@ def cross_validate(moments: Moments) -> tuple[Pulls, list[Trial]]:
     for k in np.unique(tests[:, 0]):
         cells, rest = tests[tests[:, 0] == k, 1], np.arange(len(df)) != k
         others = gram.sum(axis=0, where=rest[:, None, None, None])
-        kept = cell_rows(others, df[rest].sum(axis=0), seen, pulls.variance, cells)
+        kept = cell_rows(others, df[rest].sum(axis=0), seen, pulls.variance, cells.tolist())
         for c, rows in zip(cells, kept, strict=True):
             trials.append(Trial(c, rows, gram[k, c] / np.outer(rows.sd, rows.sd), df[k, c]))
 

@@ -59,10 +59,10 @@ class Graphs:
         corr = record.samples.partial_corr[cell]
         if np.isnan(corr).any():
             corr = np.nanmean(record.samples.partial_corr, axis=0)
-        spectrum = np.linalg.eigh(unpack(-corr[None].astype(np.float64), record.nodes, diagonal=1)[0])
+        values, vectors = np.linalg.eigh(unpack(-corr[None].astype(np.float64), record.nodes, diagonal=1)[0])
         loadings = record.dataset.loadings
         hidden = np.zeros((0, record.nodes)) if loadings is None else np.nan_to_num(loadings[cell])
-        return Graph(*spectrum, self.noise[cell], hidden / self.sd[cell])
+        return Graph(values, vectors, self.noise[cell], hidden / self.sd[cell])
 
     def share(self, trials: Sequence[Trial], pulls: Pulls) -> float:
         """The share under which the held-out rows are likeliest, up to `_MOST`.
