@@ -273,28 +273,17 @@ def test_help_imports_nothing_heavy(tmp_path):
     assert not imported & {"jax", "pandas", "xarray", "matplotlib", "arviz"}
 
 
-def raf_and_mek(data_dir, folder):
-    """Under b2camp their rank correlation is -0.01, and elsewhere at least 0.57."""
-    flags = ["--space", "condition", "--transform", "log", "--out", folder]
-    assert run("fit", data_dir / "sachs.csv", *flags) == 0
-    edges = pd.read_csv(folder / "edges.csv")
-    return edges[edges["node"].str.contains("raf") & edges["neighbor"].str.contains("mek")]
-
-
 @pytest.mark.slow
 def test_sachs(data_dir, tmp_path):
-    found = raf_and_mek(data_dir, tmp_path)
-    own = found[~found["borrowed"]]
-    assert own["condition"].nunique() == 8
-    assert "b2camp" not in set(own["condition"])
+    flags = ["--space", "condition", "--transform", "log", "--out", tmp_path]
+    assert run("fit", data_dir / "sachs.csv", *flags) == 0
+    edges = pd.read_csv(tmp_path / "edges.csv")
+    found = edges[edges["node"].str.contains("raf") & edges["neighbor"].str.contains("mek")]
+    # Under b2camp their rank correlation is -0.01, and elsewhere at least 0.57.
+    assert found["condition"].nunique() == 8
+    assert "b2camp" not in set(found["condition"])
     assert (found["partial_corr"] > 0).all()
     assert "log_density" in import_arviz().summary(jggm.load(tmp_path / "fit.nc").to_arviz()).index
-
-
-@pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="A pattern lets an edge count as present with a value near 0.")
-def test_an_edge_that_one_condition_lacks_is_not_listed_there(data_dir, tmp_path):
-    assert "b2camp" not in set(raf_and_mek(data_dir, tmp_path)["condition"])
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ is present, b = centre + d: the centre is the sum of the shared terms, and d com
 """
 
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float, Int8
 
 from jggm._core.partial_correlation import slab
@@ -47,6 +48,16 @@ def chance_likelihood(
     """The score and information of a term that is there with or without the edge, with d integrated out."""
     present = centre_likelihood(own, score - information * centre, information, part)
     return jnp.where(part != 0, present[0], score), jnp.where(part != 0, present[1], information)
+
+
+def chance_beyond(own: Slab, score: Each, information: Each, centre: Each, part: Part, least: Each) -> Each:
+    """The probability that |b| is at least `least`, given the centre and d's part."""
+    mean, variance = slab.normal_of(own, part)
+    shrink = 1 / (1 + information * variance)
+    mean = centre + shrink * (mean + variance * (score - information * centre))
+    scale = lax.rsqrt(2 * shrink * variance + 1e-12)
+    below, above = (lax.erf(((least + x) * scale).astype(jnp.float32)) for x in (mean, -mean))
+    return 1 - (below + above).astype(score.dtype) / 2
 
 
 def draw_value(own: Slab, score: Each, information: Each, centre: Each, part: Part, normal: Each) -> Each:

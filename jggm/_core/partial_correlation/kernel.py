@@ -46,6 +46,7 @@ class Centre(NamedTuple):
         kept: Fields of the state.
         common_part: The part of its slab that μ came from.
         imposed: The pairs that warm-up joins in every cell.
+        least: The size below which a value is reported as no edge.
     """
 
     value: Float[Array, "cell 1 lane"]
@@ -53,6 +54,7 @@ class Centre(NamedTuple):
     kept: Mapping[str, Array | None]
     common_part: Int8[Array, " lane"] | None
     imposed: Bool[Array, " lane"] | None = None
+    least: Float[Array, "cell 1 lane"] | None = None
 
 
 class Sharing(NamedTuple):
@@ -285,7 +287,7 @@ class PartialCorrelationKernel:
             score = whole if u is None else whole - information * u
 
             for_centre = (uniform[cells : cells + terms], normal[cells : cells + terms])
-            centre, own_variance, kept, common_part, imposed = draw_centre(
+            centre, own_variance, kept, common_part, imposed, least = draw_centre(
                 for_centre, score, information, part
             )
 
@@ -308,6 +310,8 @@ class PartialCorrelationKernel:
             if imposed is not None:
                 evidence = jnp.where(imposed, _DECISIVE, evidence)
             edge, prob = update_edges(for_field, edge, evidence, known, field)
+            if least is not None:
+                prob *= each(conditionals.chance_beyond, score, centre, part, least)
             part = stored(edge * part)
             if u is not None:
                 seen, weight = each(conditionals.chance_likelihood, whole, centre, part)
@@ -327,13 +331,16 @@ class PartialCorrelationKernel:
     def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
         return state.edge != 0
 
+    def _reported(self, state: State) -> Float[Array, "round cell 1 lane"]:
+        return state.coef
+
     def regression(self, state: State) -> Float[Array, "round cell 2 lane"]:
         """Each node's coefficient on its partner, in the model's units."""
-        return state.coef / at_ends(state.precision, self.schedule.ends)
+        return self._reported(state) / at_ends(state.precision, self.schedule.ends)
 
     def partial_corr(self, state: State) -> Float[Array, "round cell 1 lane"]:
         scale = at_ends(stored(1 / jnp.sqrt(state.precision)), self.schedule.ends)
-        return state.coef * scale[:, :, :1] * scale[:, :, 1:]
+        return self._reported(state) * scale[:, :, :1] * scale[:, :, 1:]
 
     def _log_values(self, state: State) -> Float[Array, ""]:
         assert state.slab is not None

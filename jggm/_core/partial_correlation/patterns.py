@@ -19,7 +19,7 @@ from jaxtyping import Array, Float, Int8
 from jggm._core.pairs.shaping import add_up, stored, unrolled
 from jggm._core.partial_correlation import slab
 
-UNRELATED = 0
+UNRELATED, STEADY = 0, 1
 # The periods that a GPU takes at once
 _STEPS = 16
 

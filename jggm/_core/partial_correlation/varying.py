@@ -8,20 +8,23 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, Int8, PRNGKeyArray
 
 from jggm._core.hyper import Progress, constrain
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.shaping import add_up, elementwise, over_rounds, stored, totals
 from jggm._core.partial_correlation import patterns, shares, slab
 from jggm._core.partial_correlation.kernel import Centre, PartialCorrelationKernel, Sharing
-from jggm._core.partial_correlation.patterns import UNRELATED, Patterns
+from jggm._core.partial_correlation.patterns import STEADY, UNRELATED, Patterns
 from jggm._core.partial_correlation.scales import common_density, update_held, update_stretched
 from jggm._core.state import State
 
 # In this part of warm-up, an edge that most cells have is imposed on the rest. A cell can walk away from a
 # value that does not suit it, but cannot jump to the others' values of two collinear edges one at a time.
 _IMPOSING = (0.4, 0.43)
+# A deviation can cancel μ. The value then counts as no edge, if it lies both in the gap that the slab leaves
+# about 0 (this share of its scale) and within so many of the cell's standard errors.
+GAP, ERRORS = 1 / 3, 2.0
 
 
 class Tally(NamedTuple):
@@ -82,6 +85,19 @@ class VaryingKernel(PartialCorrelationKernel):
         }
         return values | {name: values["slab"] * jnp.sqrt(variances[name]) for name in ("slab", *self.derived)}
 
+    def _least(self, scale: Array, pattern: Int8[Array, "*round lane"]) -> Float[Array, "*round cell 1 lane"]:
+        by_cell = jnp.minimum(GAP * scale.astype(self.data.df.dtype), ERRORS / jnp.sqrt(self.data.df))
+        return jnp.where(pattern[..., None, None, :] > STEADY, by_cell[..., None], 0)
+
+    def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
+        assert state.pattern is not None
+        return (state.edge != 0) & (
+            abs(state.coef) >= self._least(self._values(state)["slab"], state.pattern)
+        )
+
+    def _reported(self, state: State) -> Float[Array, "round cell 1 lane"]:
+        return jnp.where(self.present(state), state.coef, 0)
+
     def _sharing(self, shape: slab.Shape, state: State, progress: Progress) -> Sharing:
         values, dtype, table = self._values(state), state.coef.dtype, self.patterns
         common, scale = stored((slab.slabs(shape, values, dtype)[0], values["slab"].astype(dtype)))
@@ -97,7 +113,8 @@ class VaryingKernel(PartialCorrelationKernel):
             drawn = stored(patterns.draw(random, table, log_shares, common, scale, *present))
             kept = {"shared": drawn.shared, "pattern": drawn.pattern}
             most = 2 * add_up((part[:, 0] != 0).astype(dtype)) > len(part)
-            return Centre(drawn.centre, drawn.variance, kept, drawn.common_part, stored(imposing & most))
+            imposed, least = stored(imposing & most), self._least(scale, drawn.pattern)
+            return Centre(drawn.centre, drawn.variance, kept, drawn.common_part, imposed, least)
 
         return Sharing(common, max(table.normals, 2), draw)
 

@@ -8,6 +8,7 @@ from scipy import stats
 import jggm
 from jggm._common.compat import enable_x64
 from jggm._core.partial_correlation import patterns
+from jggm._core.partial_correlation.varying import GAP
 from jggm._spec.models import DEVIATION, NARROW_SLAB, UNRELATED_WEIGHT
 from tests.core.checks import assert_agrees, normalised
 from tests.core.partial_correlation.test_kernel import FIRST, LONG, SECOND, integrate_diagonal
@@ -55,7 +56,7 @@ def test_the_terms_integrate_out_and_are_drawn_as_dense_algebra_says(memory):
 
 
 def draw_values(rng, count, pairs):
-    """The scales as a fit reports them, and values (draw, cell, pair) on a 2 × 2 grid."""
+    """The scales as a fit reports them, values (draw, cell, pair) on a 2 × 2 grid, and which count as edges."""
     scale, positive = stats.lognorm(0.7, scale=0.15).rvs(count, random_state=rng), rng.random(count)
     share = rng.dirichlet([UNRELATED_WEIGHT, 1, 1, 1, 1], count)
     pattern = (rng.random((count, 1, pairs, 1)) > share.cumsum(1)[:, None, None, :-1]).sum(3)
@@ -79,7 +80,9 @@ def draw_values(rng, count, pairs):
         "period_slab": period,
     }
     hypers = {name: scale * np.sqrt(x) for name, x in variances.items()} | {"positive_share": positive}
-    return hypers, scale[:, None, None] * np.choose(pattern, ways)
+    values = np.choose(pattern, ways)
+    # Five degrees of freedom tell no value in the slab's gap from 0.
+    return hypers, scale[:, None, None] * values, (pattern < 2) | (np.abs(values) >= GAP)
 
 
 def test_posterior_matches_importance_sampling():
@@ -89,7 +92,7 @@ def test_posterior_matches_importance_sampling():
         unit = np.asarray(posterior_of(table, model, prior).model.data.unit)
     hypers, edge = draw_graphs(rng, count, 6)
     edge[:, :, 0], edge[:, :, 2] = 1, 0
-    scales, values = draw_values(rng, count, 6)
+    scales, values, counts = draw_values(rng, count, 6)
     coef, (spread, mean, shape) = edge * values, draw_hierarchy(rng, count, [5] * 4, 4)
     log_likelihood, sd = zip(
         *(
@@ -111,6 +114,7 @@ def test_posterior_matches_importance_sampling():
         return np.concatenate([gap, gap[..., :2] - gap[..., 2:]], axis=-1)
 
     found = samples(small_fit(table, model=model, prior=prior, **LONG))
+    edge, coef = edge * counts, coef * counts
     corr = coef * sd[..., FIRST] * sd[..., SECOND]
     check("edge_prob", found.edge_prob, edge, 0.07)
     check("noise_sd", found.noise_sd.mean(1) / unit, sd, 0.03)
