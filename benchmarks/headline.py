@@ -31,10 +31,10 @@ def block(stored: Mapping[str, Runs]) -> Block:
         "pooled"
     ):
         behind.append("Sachs (if tuned against the truth)")
+    widest = stored["large"].of("jggm", "20,000")
     large = "".join(
-        f" {run['shape'][0]} groups of {run['shape'][1]:,} variables take {run['fit'] / 60:.0f} minutes and "
-        f"{run['peak']:.1f} GiB."
-        for run in stored["large"]
+        f" Three groups of {run['design']} variables take {run['fit']:.0f} seconds and {run['peak']:.1f} GiB."
+        for run in widest
     )
     tcga, brainspan = (times.of(design=name).span("fit", ".0f") for name in ("tcga", "brainspan"))
     points = [
@@ -53,4 +53,4 @@ def block(stored: Mapping[str, Runs]) -> Block:
         f"{brainspan}.{large}",
     ]
     text = "\n".join(fill(point, 120, initial_indent="- ", subsequent_indent="  ") for point in points)
-    return Block(text, Runs([*designs, *known, *sachs, *times, *stored["large"]]))
+    return Block(text, Runs([*designs, *known, *sachs, *times, *widest]))

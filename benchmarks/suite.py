@@ -20,6 +20,7 @@ from benchmarks.accuracy import (
     paper,
     people,
     prediction,
+    proteomes,
     real_data,
     rows,
     sensitivity,
@@ -38,7 +39,7 @@ BENCHMARKS: dict[str, ModuleType] = {
         *(times, startup, small),
         *(few_changes, simulated, known_graphs, real_data, people, rows, settling, changes, answers),
         *(ordinal, tiny),
-        *(large, sweeps, race, reading),
+        *(large, proteomes, sweeps, race, reading),
         *(paper, prediction, sensitivity, consistency, launches),
     )
 }

@@ -60,6 +60,7 @@ def fit(
     robust: bool | None = None,
     hidden: int | Literal["auto"] = 0,
     sample_weight: str | None = None,
+    partners: int | Literal["auto", "all"] | Sequence[tuple[str, str]] = "auto",
     chains: int = 4,
     warmup: int | None = None,
     draws: int | None = None,
@@ -104,6 +105,8 @@ def fit(
         robust: Weigh rows by how well they fit. By default on, except for the paper's model.
         hidden: How many unmeasured common causes to take out, or "auto".
         sample_weight: A column of sampling weights, such as a survey's. The graph is the population's.
+        partners: How many candidate partners a variable has, "all", or a list of the only pairs to consider.
+            "auto" takes all pairs up to 1,000 variables, and beyond that screens 24 partners for each.
         missing: Codes that mean missing, such as `[-999]`, or a dict {column: codes}. False says that
             no value of a variable is missing: an empty field is a zero.
         transpose: Whether `table` has one row a variable. By default, only if its format says so.
@@ -139,11 +142,12 @@ def fit(
     stored = started_with(running.checkpoint)
     began = edition_of(stored) if stored else TODAY
     settings = sampling.settings() | source.settings(began)
+    cut = settings["transform"] == "latent"
 
     def under(edition: Edition) -> Problem:
-        dataset = source.prepared(edition, partial(admit, sampling, running.devices, stored))
+        dataset = source.prepared(edition, partial(admit, sampling, running.devices, stored, cut))
         check_names(dataset)
-        return edition.priors(pose(dataset, sampling, running.devices, settings, stored))
+        return edition.priors(pose(dataset, sampling, running, settings, stored))
 
     # Read and prepare. A run that has a checkpoint goes on with what its sampler was given.
     with keeping_lists() as lists:

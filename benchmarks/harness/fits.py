@@ -35,7 +35,7 @@ def about(fit: Any) -> Record:
 
 def edges(fit: Any) -> list[str]:
     """The default list, to compare with another run's."""
-    return ["|".join(map(str, edge)) for edge in fit.edges()[list(fit.edge_prob.dims)].to_numpy()]
+    return ["|".join(map(str, edge)) for edge in fit.edges()[[*fit.n.dims, "node", "neighbor"]].to_numpy()]
 
 
 def shared(edges: list[str], other: list[str]) -> float | None:

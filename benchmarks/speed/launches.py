@@ -14,20 +14,22 @@ import pandas as pd
 from jax.experimental import topologies
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-import jggm
 from benchmarks.harness.jobs import Key, Record, Unavailable, each
 from benchmarks.harness.tables import Block, Column, Runs, by_design, table
 from jggm._common.compat import enable_x64
 from jggm._data.prepare import prepare
 from jggm._runner.devices.placement import advance_recipe
-from jggm._runner.plan import Plan, work
-from jggm._runner.problem.bind import bind
-from jggm._runner.problem.shapes import shared_schedule
+from jggm._runner.plan import Plan
+from jggm._runner.problem.options import Running, Sampling
+from jggm._runner.problem.pose import pose
+from jggm._runner.problem.shortlist.choice import PARTNERS
 from jggm._runner.programs.chunk import Span, start_chain
 from jggm._runner.programs.program import lower
 
 # variables, regions, periods
 PROBLEMS = {"one": (100, 1, 1), "grid": (100, 3, 10), "large": (1000, 4, 1)}
+# The same, with a shortlist
+SHORT = {"short": (1000, 4, 1), "widest": (20_000, 3, 1)}
 CHAINS, ROWS = 4, 150
 # Assumed, not measured: a launch, and the unit of `work`
 LAUNCH_SECONDS, WORK_SECONDS = 5e-6, 0.03e-6
@@ -92,16 +94,17 @@ def _gpu() -> Mesh:
     return Mesh(np.array(topology.devices).reshape(1, 1), ("chain", "cell"))
 
 
-def compiled(p: int, regions: int, periods: int) -> str:
+def compiled(p: int, regions: int, periods: int, partners: int | str = "all") -> str:
     """The optimised program of the default model, as `jggm.fit` would run it on one GPU."""
     mesh, cell = _gpu(), np.repeat(np.arange(regions * periods), ROWS)
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(len(cell), p))).add_prefix("v")
     data = data.assign(region=cell // periods, period=cell % periods)
-    plan = Plan(regions * periods, p, CHAINS, 0, 500, None, np.arange(0))
+    counts = {"chains": CHAINS, "seed": 0, "warmup": 500, "draws": None, "thin": None}
+    sampling = Sampling.of(None, None, "pair", "auto", None, partners, **counts)
     with enable_x64(True):
         dataset = prepare(data, space="region", time="period")
-        schedule = shared_schedule(plan.cells, p, dataset.root.shape[1])
-        posterior = bind(dataset, jggm.PartialCorrelation(), jggm.MRF(), "pair", "auto", schedule=schedule)
+        problem = pose(dataset, sampling, Running.of("cpu", None, None, False), {}, {})
+        posterior, plan = problem.posterior, problem.plan
         seed, numbers = np.int64(0), np.arange(CHAINS, dtype=np.int32)
         chains = jax.eval_shape(jax.vmap(partial(start_chain, posterior, seed)), numbers)
         kept = np.zeros(0, np.int32)
@@ -110,15 +113,18 @@ def compiled(p: int, regions: int, periods: int) -> str:
         shapes = jax.tree.map(
             lambda x: jax.ShapeDtypeStruct(np.shape(x), jnp.result_type(x), sharding=there), arguments
         )
-        return lower(advance_recipe(mesh, plan), *shapes).compile({"xla_gpu_autotune_level": 0}).as_text()
+        program = lower(advance_recipe(mesh, plan), *shapes).compile({"xla_gpu_autotune_level": 0})
+    return program.as_text()
 
 
 def _count(key: Key, quick: bool) -> Record:
-    p, regions, periods = (6, 1, 1) if quick else PROBLEMS[key.design]
-    return {"launches": launches(compiled(p, regions, periods)), "work": CHAINS * work(regions * periods, p)}
+    p, regions, periods = (6, 1, 1) if quick else (PROBLEMS | SHORT)[key.design]
+    rounds = PARTNERS if key.design in SHORT else None
+    plan = Plan(regions * periods, p, CHAINS, 0, 500, None, np.arange(0), rounds=rounds)
+    return {"launches": launches(compiled(p, regions, periods, rounds or "all")), "work": CHAINS * plan.work}
 
 
-JOBS = each(_count, "jggm", PROBLEMS, judged=False)
+JOBS = each(_count, "jggm", PROBLEMS | SHORT, judged=False)
 QUICK = ("one",)
 
 
@@ -128,5 +134,8 @@ def tables(runs: Runs) -> dict[str, Block]:
         "Launching them, ms": lambda runs: f"{runs.average('launches') * LAUNCH_SECONDS * 1e3:,.0f}",
         "One CPU core, ms": lambda runs: f"{runs.average('work') * WORK_SECONDS * 1e3:,.0f}",
     }
-    titles = {name: f"{regions * periods} × {p:,}" for name, (p, regions, periods) in PROBLEMS.items()}
+    titles = {
+        name: f"{regions * periods} × {p:,}" + ", shortlist" * (name in SHORT)
+        for name, (p, regions, periods) in (PROBLEMS | SHORT).items()
+    }
     return {"launches": table("Groups × variables", by_design(runs, titles), columns)}

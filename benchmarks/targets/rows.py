@@ -16,6 +16,7 @@ from benchmarks.harness import process
 from benchmarks.harness.jobs import Job, Key, Record, Unavailable, each
 from benchmarks.harness.tables import Runs, number
 from benchmarks.speed import large, small, startup, sweeps, times
+from jggm import simulate
 
 
 class Line(NamedTuple):
@@ -51,7 +52,9 @@ def _sweep(key: Key, quick: bool) -> Record:
     if key.method == "paper":
         turn = sweeps.paper_sweeper(key.design, quick)[1]
     else:
-        turn = sweeps.sweeper(large.simulation(4, 12 if quick else 1000, 0).table, 20, space="region")
+        p = 12 if quick else 1000
+        table = simulate.parallel_graphs(regions=4, p=p, n=300, density=4 / p).table
+        turn = sweeps.sweeper(table, 20, space="region")
     return {"sweep": np.median([turn() for _ in range(2)]), "peak": process.peak_memory()}
 
 
@@ -173,7 +176,7 @@ TARGETS = {
     "command": Target(startup.JOBS, _command, True),
     "lasso": Target(small.JOBS, _lasso),
     "latent": Target(_of(times.JOBS, *times.TRANSFORMS), _latent),
-    "large": Target(large.JOBS, _large),
+    "large": Target([job for job in _of(large.JOBS, "2,000") if not job.commit], _large),
     "doubt": Target(settling.JOBS, _doubt),
     "variances": Target(
         [*each(real_data.real, "jggm", ["sachs", "brainspan"], first=0), *_of(tiny.JOBS, "alike")], _variances

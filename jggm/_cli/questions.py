@@ -2,11 +2,11 @@
 
 import argparse
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from jggm._cli.side_files import two_columns
 from jggm._common.errors import InputError
 from jggm._results.answers.modules import module_table
 from jggm._results.answers.selection import RuleOptions, Selection, make_rule
@@ -89,22 +89,11 @@ def _lines(table: pd.DataFrame, what: str) -> list[str]:
 
 def _communities(path: str) -> dict[str, list[str]]:
     """From a CSV file with a header, whose two columns are the variable and its community."""
-    try:
-        table = pd.read_csv(
-            Path(path).expanduser(),
-            dtype=str,
-            keep_default_na=False,
-            encoding="utf-8-sig",
-            skipinitialspace=True,
-        )
-    except ValueError as error:
-        raise InputError(f"--communities {path} is not a CSV file in UTF-8: {error}") from error
-    if table.shape[1] != 2:
-        raise InputError(
-            f"--communities {path} needs two columns, split by a comma: the variable and its community."
-        )
-    names, labels = table.iloc[:, 0], table.iloc[:, 1]
-    return {label: list(names[labels == label]) for label in labels.unique() if label}
+    found: dict[str, list[str]] = {}
+    for name, label in two_columns("--communities", path, "the variable and its community"):
+        if label:
+            found.setdefault(label, []).append(name)
+    return found
 
 
 def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -4,9 +4,21 @@ import argparse
 from typing import Any
 
 import jggm
+from jggm._cli.side_files import two_columns
 from jggm._common.errors import InputError
 
-SAMPLING = ("sampler", "chains", "warmup", "draws", "thin", "seed", "dtype", "devices", "checkpoint")
+SAMPLING: tuple[str, ...] = (
+    "sampler",
+    "chains",
+    "warmup",
+    "draws",
+    "thin",
+    "seed",
+    "dtype",
+    "devices",
+    "checkpoint",
+)
+SAMPLING += ("partners",)
 
 
 def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +26,11 @@ def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
     count: dict[str, Any] = {"type": int, "metavar": "N"}
     group.add_argument("--model", choices=("default", "paper"), default="default", help="model and prior")
     group.add_argument("--sampler", choices=("pair", "cholesky"), help="cholesky needs --model paper")
+    group.add_argument(
+        "--partners",
+        metavar="K",
+        help="a variable's candidate partners, all, or a CSV file of pairs (default: auto)",
+    )
     group.add_argument("--chains", **count, help="number of chains (default: 4)")
     group.add_argument("--warmup", **count, help="sweeps that each chain discards first")
     group.add_argument("--draws", **count, help="draws a chain (default: until the edges settle)")
@@ -38,6 +55,9 @@ def _devices(text: str) -> int | str:
 def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `jggm.fit` that were set."""
     options = {name: getattr(args, name) for name in SAMPLING if getattr(args, name) is not None}
+    if args.partners not in (None, "auto", "all"):
+        given = args.partners
+        options["partners"] = int(given) if given.isdecimal() else two_columns("--partners", given, "a pair")
     if args.model == "paper":
         options |= {"model": jggm.Neighborhood(), "prior": jggm.MRF.paper()}
     elif args.sampler == "cholesky":

@@ -11,7 +11,7 @@ _WAITING: ContextVar[tuple[Chore, ...]] = ContextVar("chores", default=())
 
 @contextmanager
 def expecting(*chores: Chore) -> Iterator[None]:
-    """Add these to any `meanwhile` within."""
+    """Leave these to any `meanwhile` within."""
     token = _WAITING.set(chores)
     try:
         yield
@@ -20,9 +20,9 @@ def expecting(*chores: Chore) -> Iterator[None]:
 
 
 @contextmanager
-def meanwhile(*chores: Chore) -> Iterator[None]:
-    """Do the chores during the block. One that fails will fail again where its result is needed."""
+def meanwhile() -> Iterator[None]:
+    """Do the waiting chores during the block. One that fails will fail again where its result is needed."""
     with ThreadPoolExecutor(1) as thread:
-        for chore in (*chores, *_WAITING.get()):
+        for chore in _WAITING.get():
             thread.submit(chore)
         yield

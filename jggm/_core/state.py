@@ -10,6 +10,7 @@ from jggm._core import latent
 from jggm._core.hyper import Walker
 from jggm._core.impute import impute
 from jggm._core.pairs.schedule import Schedule
+from jggm._core.pairs.shortlist import Shortlist
 from jggm._core.pairs.tournament import EXACT
 from jggm._core.stats import GramStats
 
@@ -19,7 +20,7 @@ class State(NamedTuple):
 
     Attributes:
         edge: γ, zero where the edge is absent. Under `PartialCorrelation` it is otherwise the part of
-            the slab that the cell's own term came from.
+            the slab that the cell's own term came from, or `kernel.FAINT` for a value too small to report.
         coef: β of `Neighborhood`, or b = −θ_ij of `PartialCorrelation`.
         shared: μ and any ν, the terms of an edge's value that cells share. An unused one is stale.
             Where pairs have patterns, as in `patterns.Drawn`.
@@ -64,7 +65,9 @@ class Data(NamedTuple):
     bounds: Float[Array, "cell 2 padded sample"] | None = None
 
 
-def lay_out(stats: GramStats, unit: Float[Array, "region period node"], schedule: Schedule) -> Data:
+def lay_out(
+    stats: GramStats, unit: Float[Array, "region period node"], schedule: Schedule | Shortlist
+) -> Data:
     """NumPy arrays stay so, which spares compiling each step for each shape."""
     xp, cells, nodes = stats.root.__array_namespace__(), stats.df.size, stats.root.shape[-1]
 

@@ -80,6 +80,7 @@ class Dataset:
             and the design of those rows. Zeros pad. `root` is then square, and only a start.
         seen: Of latent variables, the share of the variance that the observed values show.
         ties: The chance that two values of a variable are equal, on average over a cell's variables.
+        background: With a shortlist, the variance v of `jggm._data.background`.
         lists: The text of each list that a note cuts short, with the rest of it.
         digest: Identifies the input before any treatment.
         memory: The rows without their `Treatment`. None for covariance matrices, and for a negative control.
@@ -110,6 +111,7 @@ class Dataset:
     repeats: Float[np.ndarray, "cell cell"] | None = None
     seen: Float[np.ndarray, "cell node"] | None = None
     lists: dict[str, str] | None = None
+    background: Float[np.ndarray, " cell"] | None = None
 
     def with_check(self, check: Check) -> "Dataset":
         return replace(self, checks=(*self.checks, check), notes=(*self.notes, *filter(None, [check.note])))

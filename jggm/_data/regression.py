@@ -23,7 +23,7 @@ def edge_cost(nodes: int) -> float:
 
 def evenly(nodes: int, most: int) -> Int[np.ndarray, " some"]:
     """Evenly spread variables that stand for all."""
-    return np.unique(np.linspace(0, nodes - 1, most).astype(int))
+    return np.unique(np.linspace(0, nodes - 1, most).astype(int)) if nodes > most else np.arange(nodes)
 
 
 def representative(unit: Float[np.ndarray, "row node"], most: int) -> Int[np.ndarray, " some"]:

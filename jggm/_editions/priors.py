@@ -15,6 +15,7 @@ from jggm._core.partial_correlation.slab import Shape
 from jggm._core.partial_correlation.varying import VaryingKernel
 from jggm._runner.problem.pose import Problem
 from jggm._spec.models import NARROW_SLAB, PartialCorrelation
+from jggm._spec.priors import MOST_PULL, most_pull
 
 
 def own_floor(df: Float[np.ndarray, "..."]) -> float:
@@ -23,8 +24,12 @@ def own_floor(df: Float[np.ndarray, "..."]) -> float:
 
 
 def third(problem: Problem) -> Problem:
-    """All pairs varied alike, and the scale of a cell's own term had a floor."""
+    """All pairs varied alike, a cell's own term had a floor, and the couplings' bounds never grew."""
     model, prior = problem.posterior
+    lower = MOST_PULL / most_pull(problem.plan.nodes, problem.plan.cells)
+    if lower < 1 and problem.settings["prior_values"]["name"] == "MRF":
+        couplings = {"eta_space", "eta_time"} & set(prior.hypers) - set(problem.chosen)
+        prior = replace(prior, hypers=prior.hypers | {x: _lowered(prior.hypers[x], lower) for x in couplings})
     if isinstance(model, VaryingKernel):
         given = PartialCorrelation(period_slab=None if len(model.patterns.by_period) else 0)
         scales, terms = given._scales(*model.patterns.grid)
@@ -35,6 +40,11 @@ def third(problem: Problem) -> Problem:
         floor = np.asarray(own_floor(np.asarray(model.data.df)))
         model = replace(model, scales=model.scales | {"slab": Floored(own, floor)})
     return replace(problem, posterior=Posterior(model, prior))
+
+
+def _lowered(coupling: Any, share: float) -> Any:
+    high = float(coupling.high) * share
+    return density.Ordering(high) if isinstance(coupling, density.Ordering) else dist.Uniform(0.0, high)
 
 
 def second(problem: Problem) -> Problem:

@@ -6,7 +6,7 @@ from jggm._common.errors import InputError
 from jggm._common.memory import host_memory
 from jggm._common.messages import option
 
-MAX_VARIABLES = 20_000
+MAX_VARIABLES = 30_000
 MAX_CELLS = 5_000
 MAX_TERMS = 1_000
 MAX_ENTRIES = 500_000_000

@@ -76,7 +76,12 @@ def find_pair(record: Record, node: str, neighbor: str) -> int:
     first, second = sorted(find_node(record, name) for name in (node, neighbor))
     if first == second:
         raise InputError(f"An edge joins two different variables; got {node!r} twice.")
-    return int(record.pair(first, second))
+    if (pair := int(record.order.find(first, second))) < 0:
+        raise InputError(
+            f"{node!r} and {neighbor!r} are not on the fit's shortlist, so they count as not joined. To "
+            "estimate that pair, fit with it in keep_edges, or in the list of partners."
+        )
+    return pair
 
 
 def describe_cells(cells: Cells) -> str:

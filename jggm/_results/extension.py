@@ -8,7 +8,6 @@ from typing import Any, TypeAlias, TypeVar
 import jax
 from jax.sharding import Mesh
 
-from jggm._common.arviz import import_arviz
 from jggm._common.choice import check_choice
 from jggm._common.errors import ConvergenceWarning, InputError, warn
 from jggm._common.meanwhile import meanwhile
@@ -56,7 +55,7 @@ def finish(
     build: Callable[..., Built], run: Run, draws: int | None, dataset: Dataset, settings: dict[str, Any]
 ) -> Built:
     """Sample, and wrap the result with `build`, which is `Fit._build`."""
-    with meanwhile(import_arviz):
+    with meanwhile():
         run.sample(draws)
     with on(run.mesh):
         posterior, plan, history = paused = run.pause()

@@ -35,7 +35,8 @@ class Figures:
 
         Hollow nodes have no data in that group, and a graph on white is mostly borrowed. Green marks a pooled
         edge that is above 0.1 in one group and below −0.1 in another. Past 150 nodes only the 20 strongest
-        are named, and names are cut at 24 characters.
+        are named, and names are cut at 24 characters. Past 1,000 variables only the tightest modules are
+        drawn, unless you give `around` or `layout`.
 
         Args:
             within: The groups to draw, such as `{"period": [3, 4]}`. Default: all.

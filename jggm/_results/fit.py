@@ -29,6 +29,7 @@ from jggm._runner.samples import Samples
 
 if TYPE_CHECKING:
     import networkx as nx
+    from scipy import sparse
 
     from jggm._results.extension import Chains
 
@@ -367,6 +368,10 @@ class Fit(Figures, Assumptions, Matrices):
             scalars: Only the quantities of `diagnostics`, which are few enough for `arviz.plot_trace`.
         """
         return inference_data.to_arviz(self._record, scalars)
+
+    def to_sparse(self, group: Cells | None = None, **rule: Unpack[RuleOptions]) -> sparse.csr_array:
+        """One group's `adjacency` as a symmetric SciPy array, in the order of `variables`."""
+        return exports.to_sparse(select(self._record, rule), group)
 
     def to_networkx(self, cell: Cells | None = None, **rule: Unpack[RuleOptions]) -> nx.Graph:
         """One group's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`.

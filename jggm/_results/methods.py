@@ -48,6 +48,10 @@ LOSSES = {
     r"Left out (.*?)(?:: |\. |\.$)": "We left out {}.",
     r"Kept (the [\d,]+ most variable of [\d,]+ variables)": "We kept {}.",
     r"The model imputes ([\d,]+ missing values?)": "The model imputed {}.",
+    r"The regressions allow for ([\d,]+ missing values?)": (
+        "Of {}, each was left out of its own variable's regression, and predicted from that variable's other "
+        "samples elsewhere."
+    ),
     r"The variables follow each other's past, which is unknown for ([\d,]+) row": (
         "Samples at the start of a series or after a gap ({}) served only as the past of the next."
     ),
@@ -63,6 +67,7 @@ def methods_paragraph(selection: Selection, diagnostics: pd.DataFrame) -> str:
         *_rows(record),
         *_checks(record),
         *_model(record),
+        *_pairs(record),
         _run(record, diagnostics),
         _selection(selection.rule),
         *_comparison(selection),
@@ -236,6 +241,19 @@ def _model(record: Record) -> list[str]:
     if limited := limited + ["the edges' strengths"] * slab_at_floor(record):
         sentences.append(f"The sharing of {_joined(limited)} was as strong as the prior allows.")
     return sentences
+
+
+def _pairs(record: Record) -> list[str]:
+    partners = record.settings.get("partners", "all")
+    if partners == "all":
+        return ["All pairs of variables were considered."]
+    if partners == "given":
+        return [f"The graph was restricted to {count(record.pairs, 'given pair')}."]
+    return [
+        f"We screened up to {partners} candidate partners for each variable ({record.pairs:,} pairs). Other "
+        "pairs could not be edges, and entered each regression only as a weak normal background, as in a "
+        "linear mixed model."
+    ]
 
 
 def _has_patterns(record: Record) -> bool:

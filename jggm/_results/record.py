@@ -12,7 +12,8 @@ from jaxtyping import Bool, Float, Int, Int16
 from scipy import sparse
 
 from jggm._common.errors import InputError
-from jggm._common.pair_order import pack, pair_count, pair_ends, pair_place, unpack
+from jggm._common.memory import host_memory
+from jggm._common.pair_order import PairOrder, pair_count
 from jggm._data.dataset import Axis, Dataset
 from jggm._runner.convergence import Answer
 from jggm._runner.samples import Samples
@@ -58,9 +59,19 @@ class Record:
     def cells(self) -> int:
         return len(self.dataset.n)
 
+    @cached_property
+    def order(self) -> PairOrder:
+        return PairOrder(self.nodes, self.samples.listed)
+
     @property
     def pairs(self) -> int:
-        return pair_count(self.nodes)
+        """Those that the fit considered."""
+        return len(self.order)
+
+    @property
+    def screened_out(self) -> int:
+        """How many pairs the data kept off a shortlist."""
+        return pair_count(self.nodes) - self.pairs if isinstance(self.settings.get("partners"), int) else 0
 
     @cached_property
     def prob(self) -> Float[np.ndarray, "cell pair"]:
@@ -93,11 +104,7 @@ class Record:
         return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
     def ends(self, pair: Int[np.ndarray, " k"]) -> tuple[Int[np.ndarray, " k"], Int[np.ndarray, " k"]]:
-        return pair_ends(self.nodes, pair)
-
-    def pair(self, first: Any, second: Any) -> Any:
-        """The place of a pair, for `first < second`."""
-        return pair_place(self.nodes, first, second)
+        return self.order.ends(pair)
 
     def evidence(
         self, cells: Int[np.ndarray, " cell"], pair: Int[np.ndarray, " k"]
@@ -109,7 +116,8 @@ class Record:
 
     def has_evidence(self, cell: int) -> Bool[np.ndarray, " pair"]:
         """`evidence`, for every pair of one cell."""
-        return pack(np.outer(self.dataset.active[cell], self.dataset.active[cell]))
+        first, second = (self.dataset.active[cell][end] for end in self.order.all_ends)
+        return first & second
 
     def mean_over(
         self, cells: Int[np.ndarray, " some"], values: Float[np.ndarray, "cell pair"]
@@ -143,7 +151,17 @@ class Record:
 
     def square(self, packed: Float[np.ndarray, "cell pair"], name: str, diagonal: float = 0) -> xr.DataArray:
         """Packed pairs as labelled symmetric matrices."""
-        return self.labelled(unpack(packed, self.nodes, diagonal), name)
+        self.check_dense(name, self.cells)
+        return self.labelled(self.order.unpack(packed, diagonal), name)
+
+    def check_dense(self, what: str, matrices: float) -> None:
+        """Refuse at once what needs more matrices of all pairs than half of the free memory holds."""
+        need = 8 * matrices * self.nodes**2
+        if need > 2**28 and need > host_memory() / 2:
+            raise InputError(
+                f"{what} needs dense matrices of {self.nodes:,} variables, about {need / 2**30:,.1f} GiB, "
+                "which is too much for this machine. Use edges() or to_sparse(), or fit fewer variables."
+            )
 
 
 def label_texts(axis: Axis) -> list[str]:

@@ -41,6 +41,7 @@ def sections(selection: Selection, diagnostics: pd.DataFrame, *, all_notes: bool
         "Data": _data(record),
         "Rows": _rows(record),
         "Model": [", ".join(str(record.settings[k]) for k in ("model", "prior") if k in record.settings)],
+        "Pairs": _pairs(record),
         "Sharing": _sharing(record),
         "Edges": _edges(selection),
         "Convergence": _convergence(selection, diagnostics),
@@ -91,6 +92,18 @@ def _data(record: Record) -> list[str]:
         empty = np.count_nonzero(data.n == 0)
         lines.append(f"{grid}, {_range(data.n)} samples a group" + (f", {empty} empty" if empty else ""))
     return lines
+
+
+def _pairs(record: Record) -> list[str]:
+    partners = record.settings.get("partners", "all")
+    if partners == "all":
+        return []
+    if partners == "given":
+        return [f"only the {count(record.pairs, 'pair')} that were given; all others are taken to be absent"]
+    return [
+        f"a shortlist of {record.pairs:,}, with up to {partners} partners a variable. A pair off the list "
+        "has probability 0 because it was screened out, which does not show that it is absent."
+    ]
 
 
 def _rows(record: Record) -> list[str]:
@@ -213,7 +226,8 @@ def _carried(record: Record, side: int, draws: int = 16) -> float | None:
 def _edges(selection: Selection) -> list[str]:
     record, entries = selection.record, selection.entries
     cell, pair = np.divmod(entries, record.pairs)
-    line = f"{len(entries):,} of {record.cells * record.pairs:,} possible ({selection.rule})"
+    among = "possible" if record.order.listed is None else "on the list"
+    line = f"{len(entries):,} of {record.cells * record.pairs:,} {among} ({selection.rule})"
     if record.cells == 1 or not len(entries):
         return [line]
     sizes = _range(np.bincount(cell, minlength=record.cells)[~np.isnan(record.prob[:, 0])])

@@ -77,6 +77,7 @@ def samples(
         warmup=plan.warmup,
         sweeps=sweeps,
         interrupted=interrupted,
+        listed=plan.listed,
     )
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._common.arviz import import_arviz
 from jggm._core.partial_correlation.slab import REGION_SCALE, SCALES
+from jggm._runner import mixing
 from jggm._runner.repeatability import listed, percent, repeatability
 from jggm._runner.snapshots import Snapshots
 
 MAX_RHAT = 1.05
 MIN_ESS = 50
-MIN_DRAWS = 8  # ArviZ needs four in each half of a chain.
+MIN_DRAWS = 8  # R-hat needs four in each half of a chain.
 # Edges count as unsettled when this share of the plausible ones has a Monte Carlo error above MAX_MCSE.
 MAX_MCSE, UNSETTLED_SHARE, PLAUSIBLE = 0.1, 0.05, 0.1
 BATCHES = 4
@@ -71,10 +71,9 @@ def _diagnose(trace: Float[np.ndarray, "chain draw"]) -> tuple[float, float, flo
         return np.nan, np.nan, np.nan, np.nan
     if trace.shape[1] < MIN_DRAWS or np.ptp(trace) == 0:
         return trace.mean(), trace.std(), np.nan, np.nan
-    arviz = import_arviz()
     chains = trace if len(trace) > 1 else trace[:, trace.shape[1] % 2 :].reshape(2, -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return trace.mean(), trace.std(), float(arviz.rhat(chains)), float(arviz.ess(trace))
+        return trace.mean(), trace.std(), mixing.r_hat(chains), mixing.bulk_ess(trace)
 
 
 def prob_errors(

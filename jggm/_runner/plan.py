@@ -1,12 +1,13 @@
 """How long a run is, and how much of it is kept. All of it follows from the shape, never from a clock."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Int
 from numpy.typing import DTypeLike
 
-from jggm._common.pair_order import pair_count
+from jggm._common.pair_order import PairOrder, pair_count
 
 # The most snapshots over all chains, of a small problem and of a large one. At least half of that are kept.
 _MOST_SNAPSHOTS, _MOST_LARGE_SNAPSHOTS = 1024, 512
@@ -39,6 +40,8 @@ class Plan:
         thin: Sweeps for each kept draw; None lets a run of automatic length choose.
         kept: The pairs whose draws are kept.
         warmup_grows: Whether a run of automatic length may take its draws so far for more warm-up.
+        rounds: Of a shortlist, or None for all pairs.
+        listed: As in `PairOrder`. Until the list is known, all its rounds count as full.
     """
 
     cells: int
@@ -49,10 +52,35 @@ class Plan:
     thin: int | None
     kept: Int[np.ndarray, " kept"]
     warmup_grows: bool = False
+    rounds: int | None = None
+    listed: Int[np.ndarray, " pair"] | None = None
+
+    @cached_property
+    def order(self) -> PairOrder:
+        return PairOrder(self.nodes, self.listed)
 
     @property
     def pairs(self) -> int:
-        return pair_count(self.nodes)
+        return self.lanes if self.listed is None else len(self.listed)
+
+    @property
+    def lanes(self) -> int:
+        """The pairs that a sweep has room for."""
+        return pair_count(self.nodes) if self.rounds is None else self.rounds * ((self.nodes + 1) // 2)
+
+    @property
+    def work(self) -> float:
+        """A rough cost of one chain's sweep. A pair's products grow with the variables, up to a point."""
+        if self.rounds is not None:
+            return self.cells * self.lanes * (2 + self.rounds / 25) + 4000
+        return self.cells * self.nodes * (self.nodes + 8) / 2 * (1 + min(self.nodes, 200) / 100) + 4000
+
+    @property
+    def default_warmup(self) -> int:
+        """One that can grow starts short."""
+        if self.cells * self.lanes < 2e5:
+            return 150 if self.warmup_grows else 500
+        return 60 if self.warmup_grows else 200
 
     @property
     def snapshots(self) -> int:
@@ -63,25 +91,25 @@ class Plan:
     @property
     def chunk_snapshots(self) -> int:
         """The most that one chunk hands back."""
-        return max(1, min(CHUNK_DRAWS, _CHUNK_ENTRIES // (self.cells * self.pairs)))
+        return max(1, min(CHUNK_DRAWS, _CHUNK_ENTRIES // (self.cells * self.lanes)))
 
     @property
     def chunk(self) -> int:
         """The most sweeps between two looks at the progress bar and at Ctrl-C."""
-        sweeps = _CHUNK_WORK / work(self.cells, self.nodes)
+        sweeps = _CHUNK_WORK / self.work
         # A large chunk spends about two sweeps' time on getting its memory, so it is let run longer.
         return max(1, int(sweeps), int(min(4 * sweeps, 24)))
 
     @property
     def checkpoint_every(self) -> int:
-        return max(10, int(_CHECKPOINT_WORK / self.chains / work(self.cells, self.nodes)))
+        return max(10, int(_CHECKPOINT_WORK / self.chains / self.work))
 
     def is_quick(self, sweeps: int) -> bool:
-        return sweeps * work(self.cells, self.nodes) < _QUICK_WORK
+        return sweeps * self.work < _QUICK_WORK
 
     def stages(self) -> list[int]:
         """The lengths at which a run of automatic length may stop."""
-        each = work(self.cells, self.nodes)
+        each = self.work
         most = max(_AUTO_WORK / each, min(_PATIENT_WORK / each, _PATIENT_SWEEPS), _LEAST_LIMIT)
         lengths = [length for length in _STAGES if length <= most]
         least = max(250 if self.is_quick(250) else 0, min(8 * (self.thin or 1), 1000, lengths[-1]))
@@ -96,20 +124,8 @@ class Plan:
         return self.thin or power_of_two(sweeps / _AUTO_DRAWS)
 
 
-def work(cells: int, nodes: int) -> float:
-    """A rough cost of one chain's sweep. A pair's matrix products grow with the variables, up to a point."""
-    return cells * nodes * (nodes + 8) / 2 * (1 + min(nodes, 200) / 100) + 4000
-
-
 def sum_dtype(entries: int, dtype: DTypeLike) -> np.dtype:
     return np.dtype(dtype if entries >= _HUGE_ENTRIES else np.float64)
-
-
-def default_warmup(cells: int, nodes: int, grows: bool) -> int:
-    """One that can grow starts short."""
-    if cells * pair_count(nodes) < 2e5:
-        return 150 if grows else 500
-    return 60 if grows else 200
 
 
 def power_of_two(least: float) -> int:

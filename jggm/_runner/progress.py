@@ -6,7 +6,8 @@ It alone reads a clock, and decides nothing.
 import math
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any
 
 import jax
 from tqdm import tqdm
@@ -20,15 +21,25 @@ _FORMAT = "{desc}{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} [{elapsed}, about
 _SHARE, _PAUSE = 0.03, 1.0
 
 
+def _is_quiet(wanted: bool) -> bool:
+    seen = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+    return not (wanted and seen and jax.process_index() == 0)
+
+
+def steps(items: Collection[Any], what: str, wanted: bool) -> Iterable[Any]:
+    """The items, under a bar of their own."""
+    return tqdm(items, f"{what}: ", disable=_is_quiet(wanted), bar_format=_FORMAT, leave=False)
+
+
 class Progress(tqdm):
     """Of a run that will end at one of these numbers of sweeps past warm-up."""
 
     total: int
 
     def __init__(self, wanted: bool, warmup: int, lengths: Sequence[int], done: int) -> None:
-        seen = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-        quiet = not (wanted and seen and jax.process_index() == 0)
-        super().__init__(total=warmup + lengths[0], initial=done, disable=quiet, bar_format=_FORMAT)
+        super().__init__(
+            total=warmup + lengths[0], initial=done, disable=_is_quiet(wanted), bar_format=_FORMAT
+        )
         self._due = time.monotonic() + _PAUSE
         self.begin(warmup, lengths)
 

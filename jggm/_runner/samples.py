@@ -40,6 +40,7 @@ class Samples:
         edge_draws: Only on request.
         warmup, sweeps: Sweeps of each chain in warm-up and after it. Draws are evenly thinned sweeps.
         interrupted: Whether Ctrl-C cut the run short.
+        listed: As in `PairOrder`.
     """
 
     edge_prob: Float[np.ndarray, "chain cell pair"]
@@ -54,3 +55,4 @@ class Samples:
     warmup: int
     sweeps: int
     interrupted: bool = False
+    listed: Int[np.ndarray, " pair"] | None = None

@@ -13,8 +13,6 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, Int16
 from scipy import sparse
 
-from jggm._common.pair_order import pair_count, pair_place
-
 SNAPSHOT_SCALE = 32767
 Snapshots: TypeAlias = sparse.csr_array
 
@@ -32,14 +30,12 @@ def encode(present: Bool[Array, "*shape"], corr: Float[Array, "*shape"]) -> Int1
 
 
 def from_rounds(
-    codes: Int16[np.ndarray, "snapshot round cell 1 lane"], ends: Int[np.ndarray, "round 2 lane"], nodes: int
+    codes: Int16[np.ndarray, "snapshot round cell 1 lane"], numbers: Int[np.ndarray, "round lane"], pairs: int
 ) -> list[Row]:
-    """From the order of the schedule. Idle lanes never hold an edge."""
+    """From the order of the schedule, whose lanes hold the pairs of these `numbers`, or else no edge."""
     found = np.flatnonzero(codes != 0)
     row, turn, cell, _, lane = np.unravel_index(found, codes.shape)
-    first, second = (ends[turn, side, lane].astype(np.int64) for side in (0, 1))
-    width = codes.shape[2] * pair_count(nodes)
-    entry = cell * pair_count(nodes) + pair_place(nodes, first, second)
+    width, entry = codes.shape[2] * pairs, cell * pairs + numbers[turn, lane]
     order = np.argsort(row * width + entry)
     bounds = np.searchsorted(row, np.arange(len(codes) + 1))
     return _split(bounds, entry[order].astype(_index_type(width)), codes.reshape(-1)[found[order]])

@@ -14,6 +14,7 @@ from jggm._common.errors import InputError
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs.schedule import Schedule
+from jggm._core.pairs.shortlist import Shortlist
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.partial_correlation.patterns import Patterns
 from jggm._core.partial_correlation.slab import Shape
@@ -66,7 +67,9 @@ class PartialCorrelation:
         check_hyper("period_slab", self.period_slab, 0, closed=True)
         check_hyper("positive_share", self.positive_share, 0, 1)
 
-    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> PartialCorrelationKernel:
+    def _bind(
+        self, stats: GramStats, schedule: Schedule | Shortlist, sampler: str
+    ) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
         regions, periods = stats.df.shape
         scales, terms = self._scales(regions, periods)
@@ -161,7 +164,8 @@ class Neighborhood:
         check_choice("rule", self.rule, ("symmetric", "and", "or"))
         check_choice("shrink_slab", self.shrink_slab, (False, True))
 
-    def _bind(self, stats: GramStats, schedule: Schedule, sampler: str) -> NeighborhoodKernel:
+    def _bind(self, stats: GramStats, schedule: Schedule | Shortlist, sampler: str) -> NeighborhoodKernel:
+        assert isinstance(schedule, Schedule)
         check_sampler(self, sampler)
         if stats.bounds is not None:
             raise InputError(

@@ -14,11 +14,13 @@ from jaxtyping import Array, Bool, Float
 
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
+from jggm._common.pair_order import pair_count, pair_place
 from jggm._core.field import density
 from jggm._core.field.prior import GraphPrior, Normalizer, PairPrior
 from jggm._core.field.updates import Coupling
 from jggm._core.hyper import Hypers, as_hyper
 from jggm._core.pairs.schedule import Schedule, round_robin
+from jggm._core.pairs.shortlist import Shortlist
 from jggm._spec import structure
 from jggm._spec.settings import Hyper, check_hyper, check_number, describe
 from jggm._spec.structure import Labels
@@ -30,12 +32,23 @@ EXACT_OFFSETS = 16
 # the couplings, which spreads edges to the cells that lack them. Beyond the bound the grid also freezes:
 # the data then cannot tell one coupling from a stronger one, and chains drift among them.
 MOST_PULL = 5.0
+# That holds up to this many variables. Beyond, the odds against an edge grow with their number: see
+# `most_pull`.
+FEW_NODES = 100
 # Above this many coupled cells, the η have priors that expect the grid to move as one.
 LARGE_GRID = 32
 # With fewer degrees of freedom, a cell can show hardly any edge alone.
 WEAK_DF = 20
 # The paper leaves cells of at most this many samples out of the field.
 PAPER_TINY = 2
+
+
+def most_pull(nodes: int, cells: int) -> float:
+    """The bound that keeps "in every cell" as likely beside "in one" as it is among few variables.
+
+    If an edge in all cells has the log odds −L, one in a single cell has −L / cells − pull.
+    """
+    return MOST_PULL + max(math.log(nodes / FEW_NODES), 0) * (1 - 1 / cells)
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,9 +125,11 @@ class MRF:
         member: Bool[Array, "region period"] | np.ndarray,
         dtype: DTypeLike,
         df: Float[Array | np.ndarray, "..."],
-        schedule: Schedule | None = None,
+        schedule: Schedule | Shortlist | None = None,
+        screened: bool = False,
     ) -> GraphPrior:
-        regions, periods = len(labels.regions), len(labels.periods)
+        """Pairs off a shortlist count as absent if it was `screened`, and otherwise not at all."""
+        regions, periods, nodes = len(labels.regions), len(labels.periods), len(labels.variables)
         for name, size, axis in (
             *((name, regions, "space") for name in ("eta_space", "adjacency", "subgroups", "distance")),
             *((name, periods, "time") for name in ("eta_time", "gap_weight")),
@@ -132,7 +147,7 @@ class MRF:
         # The cells that can move together
         coupled = (regions if self.eta_space != 0 else 1) * (periods if self.eta_time != 0 else 1)
         large = coupled > LARGE_GRID and not self._paper and self.eta1 is None
-        high = density.most_log_odds(df, len(labels.variables)) / coupled
+        high = density.most_log_odds(df, nodes) / coupled
         odds = (
             density.GridOdds(float(coupled), high)
             if large
@@ -143,14 +158,19 @@ class MRF:
             and not self._paper
             and (self.eta1, self.eta_space or 0, self.eta_time or 0) == (None, 0, 0)
         )
-        together = 1.0 + (coupled - 1) * (large | (df.mean() < WEAK_DF))
+        together = 1.0 + (coupled - 1) * (large | (nodes > FEW_NODES) | (df.mean() < WEAK_DF))
         hypers: Hypers = {"eta1": as_hyper(self.eta1, odds)}
-        for name, most in self._bounds(space, time).items():
+        for name, most in self._bounds(space, time, most_pull(nodes, regions * periods)).items():
             coupling = density.Ordering(most) if large else dist.Uniform(0.0, 2.0 if self._paper else most)
             hypers[name] = as_hyper(getattr(self, name), coupling)
 
-        pairs = self._pairs(labels, schedule or round_robin(len(labels.variables)))
+        pairs = self._pairs(labels, schedule or round_robin(nodes))
         offsets, counts = np.unique(pairs.offset[pairs.free], return_counts=True)
+        unlisted = None
+        if screened and schedule is not None:
+            unlisted = pair_count(nodes) - int(np.sum(schedule.real))
+            offsets, level = np.unique(np.append(offsets, 0), return_inverse=True)
+            counts = np.bincount(level, np.append(counts, unlisted)).astype(int)
         alike = np.array_equal(space, 1 - np.eye(regions))
         normalizer: Normalizer = "pseudo" if self._paper else "composite"
         if (
@@ -176,9 +196,10 @@ class MRF:
             normalizer,
             even=self.gap_weight is None,
             together=jnp.asarray(together) if large or untouched else None,
+            unlisted=None if unlisted is None else jnp.asarray(float(unlisted)),
         )
 
-    def _bounds(self, space: np.ndarray, time: np.ndarray) -> dict[str, float]:
+    def _bounds(self, space: np.ndarray, time: np.ndarray, pull: float) -> dict[str, float]:
         """The default upper bounds of the couplings that the grid has, whatever the weights' units."""
         unit, neighbours = {}, {}
         if len(space) > 1:
@@ -187,13 +208,18 @@ class MRF:
         if len(time):
             unit["eta_time"], neighbours["eta_time"] = time.mean(), min(2, len(time))
         count = sum(n for name, n in neighbours.items() if getattr(self, name) != 0) or 1
-        return {name: float(MOST_PULL / count / weight) for name, weight in unit.items()}
+        return {name: float(pull / count / weight) for name, weight in unit.items()}
 
-    def _pairs(self, labels: Labels, schedule: Schedule) -> Any:
+    def _pairs(self, labels: Labels, schedule: Schedule | Shortlist) -> Any:
         free = np.array(schedule.real)
         forced, offset = np.zeros_like(free), np.zeros(free.shape)
         named, is_forced, value = structure.known_pairs(self.known_edges, labels.variables)
-        slots = np.asarray(schedule.slot)[named[:, 0], named[:, 1]]
+        if not len(named):
+            return PairPrior._make((free, forced, offset))
+        ends, nodes = np.asarray(schedule.ends, np.int64), len(labels.variables)
+        held = np.where(free, pair_place(nodes, ends[:, 0], ends[:, 1]), -1)
+        _, slots, listed = np.intersect1d(held, pair_place(nodes, *named.T), return_indices=True)
+        is_forced, value = is_forced[listed], value[listed]
         free.flat[slots], forced.flat[slots] = ~is_forced, is_forced & (value != 0)
         offset.flat[slots] = np.where(is_forced, 0, value)
         return PairPrior._make((free, forced, offset))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jggm._common.pair_order import unpack
+from jggm._common.pair_order import PairOrder
 from jggm._data.dataset import Axis, Dataset
 from jggm._results.diagnostics import describe_problem
 from jggm._results.fit import Fit
@@ -76,7 +76,7 @@ def rows_with(values, n):
     """For each cell, rows whose own partial correlations are exactly these (cell, pair)."""
     rng, nodes, tables = np.random.default_rng(1), nodes_of(np.shape(values)[1]), []
     for precision, size in zip(
-        unpack(-np.array(values), nodes, 1), np.broadcast_to(n, len(values)), strict=True
+        PairOrder(nodes).unpack(-np.array(values), 1), np.broadcast_to(n, len(values)), strict=True
     ):
         white = np.linalg.qr(np.c_[np.ones(size), rng.normal(size=(size, nodes))])[0][:, 1:]
         tables.append(np.sqrt(size - 1) * white @ np.linalg.cholesky(np.linalg.inv(precision)).T)

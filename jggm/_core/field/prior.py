@@ -36,6 +36,7 @@ class GraphPrior:
         offsets, offset_counts: The distinct offsets of the free pairs, and how many have each.
         even: Whether all steps in time weigh one.
         together: How many cells move as one when a chain starts. With 1 or None they are loosely coupled.
+        unlisted: How many pairs are off a shortlist, and count as absent. They are among `offset_counts`.
     """
 
     hypers: Hypers
@@ -46,6 +47,7 @@ class GraphPrior:
     normalizer: Normalizer = field(metadata={"static": True})
     even: bool = field(metadata={"static": True})
     together: Float[Array, ""] | None = None
+    unlisted: Float[Array, ""] | None = None
 
 
 class Field(NamedTuple):
@@ -127,18 +129,21 @@ def _pseudo(prior: GraphPrior, edge: Array) -> Callable[[dict[str, Array]], Floa
         jnp.broadcast_to(x[:, None], (rounds, sides, lanes)).reshape(-1)
         for x in (prior.pairs.free, prior.pairs.offset)
     )
-    spin = to_spin(edge.swapaxes(0, 1).reshape(regions, periods, -1), weights) * free
+    edge, count = edge.swapaxes(0, 1).reshape(regions, periods, -1), free.astype(offset.dtype)
+    if prior.unlisted is not None:  # One more pair stands for them all.
+        edge, offset = jnp.pad(edge, ((0, 0), (0, 0), (0, 1))), jnp.pad(offset, (0, 1))
+        count = jnp.append(count, prior.unlisted.astype(count.dtype))
+    spin = to_spin(edge, weights) * (count > 0)
     across = pull(spin, weights._replace(time=jnp.zeros_like(weights.time)))
     along = pull(spin, weights._replace(space=jnp.zeros_like(weights.space)))
     clusters = weights.cluster == jnp.arange(regions)[:, None]
     balance = jnp.matmul(clusters.astype(spin.dtype), spin.sum(1), precision="highest")
-    reversible = clusters.any(1)[:, None] & free
+    reversible = clusters.any(1)[:, None] * count
 
     def pseudo(values: dict[str, Array]) -> Array:
         eta1, space, time = (jnp.asarray(eta, spin.dtype) for eta in _etas(values))
-        total = (abs(spin) * jax.nn.log_sigmoid(spin * (eta1 + offset + space * across + time * along))).sum(
-            dtype=wide
-        )
+        odds = eta1 + offset + space * across + time * along
+        total = (count * abs(spin) * jax.nn.log_sigmoid(spin * odds)).sum(dtype=wide)
         if prior.normalizer == "composite":
             # Under strong coupling single cells say little of η1. The odds of an edge's pattern
             # against its reverse are free of the normaliser too, and do.

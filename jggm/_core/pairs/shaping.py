@@ -57,6 +57,14 @@ def add_up(values: Shaped[Array, "term *rest"]) -> Shaped[Array, "*rest"]:
     return sum(values[1:], values[0]) if len(values) <= _SPELLED_OUT else values.sum(0).astype(values.dtype)
 
 
+def dot_rows(first: Float[Array, "row *rest"], second: Float[Array, "row *rest"]) -> Float[Array, "*rest"]:
+    """The sum of products over the first axis, which a CPU vectorises only if it is spelled out."""
+    terms = first * second
+    if not for_cpu() or len(terms) > 3 * _SPELLED_OUT:
+        return terms.sum(0)
+    return sum(terms[1:], terms[0])
+
+
 def with_row(rows: Shaped[Array, "row *rest"], new: Shaped[Array, "*rest"], index: Array | int) -> Array:
     """Replace one of a few rows. Over a batch of chains an update is a scatter, of three kernels on a GPU."""
     if for_cpu():

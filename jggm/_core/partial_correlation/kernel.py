@@ -21,14 +21,17 @@ from jggm._core.hyper import Hypers, Progress, constrain, init_walker, learned
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, at_ends, pick, to_matrix
 from jggm._core.pairs.shaping import elementwise, stored
-from jggm._core.pairs.tournament import play
+from jggm._core.pairs.shortlist import Shortlist
+from jggm._core.pairs.visits import explained, play
 from jggm._core.partial_correlation import chance, conditionals, diagonal, sharing, slab
 from jggm._core.partial_correlation.scales import log_prior, own_moments, update_held, update_stretched
-from jggm._core.state import Data, State, current_root, predict, update_missing
+from jggm._core.state import Data, State, current_root, update_missing
 
 _FEW_ENTRIES, _STRETCH_EVERY = 50_000, 4
 # The shares of warm-up between which the slab's wide part widens
 _WIDENING = (0.15, 0.3)
+# In `State.edge`, in place of the part, which a normal own term does not have
+FAINT = slab.WIDE + 1
 _DECISIVE = 100.0  # As a log Bayes factor
 
 
@@ -80,7 +83,7 @@ class PartialCorrelationKernel:
         shared_terms: How many μ and ν a pair has.
     """
 
-    schedule: Schedule
+    schedule: Schedule | Shortlist
     data: Data
     scales: Hypers
     shape: slab.Shape
@@ -147,10 +150,9 @@ class PartialCorrelationKernel:
     def _chance_variance(self, ends: Array) -> Float[Array, "round 1 lane"] | None:
         return None if self.chance is None else pick(self.chance, ends).prod(1, keepdims=True)
 
-    def residual(self, state: State, matrix: Array | None = None) -> Float[Array, "cell padded row"]:
+    def residual(self, state: State) -> Float[Array, "cell padded row"]:
         root = current_root(self.data, state)
-        matrix = to_matrix(self.schedule, _whole(state)) if matrix is None else matrix
-        return state.precision[..., None] * root - predict(matrix, root)
+        return state.precision[..., None] * root - explained(self.schedule, _whole(state), root)
 
     def update(
         self,
@@ -166,9 +168,10 @@ class PartialCorrelationKernel:
         keys, data = splitmix.split(key, 5), self.data
         shape = self._shape_at(progress)
         if residual is None:
-            matrix = to_matrix(self.schedule, _whole(state))
-            state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
-            residual = self.residual(state, matrix)
+            if isinstance(self.schedule, Schedule):  # A shortlist imputes nothing.
+                matrix = to_matrix(self.schedule, _whole(state))
+                state = update_missing(keys[0], data, state, matrix / state.precision[..., None])
+            residual = self.residual(state)
         root = current_root(data, state)
         squares = (root**2).sum(2)
         state, prob, residual, common_part = self._pair_sweep(
@@ -268,9 +271,9 @@ class PartialCorrelationKernel:
         # Each cell and each shared term takes a random number of each kind, and u takes two.
         numbers = cells + terms + (0 if self.chance is None else 2)
 
-        def prepare(key: PRNGKeyArray, ends: Array) -> tuple:
+        def prepare(key: PRNGKeyArray, ends: Array, sums: Array) -> tuple:
             keys = splitmix.split(key)
-            weights, sums = stored((at_ends(weight, ends), at_ends(squares, ends)))
+            weights, sums = stored((at_ends(weight, ends), sums))
             return (
                 weights,
                 conditionals.information(weights, sums),
@@ -311,6 +314,7 @@ class PartialCorrelationKernel:
                 evidence = jnp.where(imposed, _DECISIVE, evidence)
             edge, prob = update_edges(for_field, edge, evidence, known, field)
             if least is not None:
+                least = least * known.free
                 prob *= each(conditionals.chance_beyond, score, centre, part, least)
             part = stored(edge * part)
             if u is not None:
@@ -319,20 +323,22 @@ class PartialCorrelationKernel:
                 score = whole - information * u
             new = each(conditionals.draw_value, score, centre, part, normal[:cells, None])
             change = (new if u is None else new + u) - old
+            if least is not None:
+                part = jnp.where((part != 0) & (abs(new) < least), FAINT, part).astype(part.dtype)
             drawn = {"edge": part, "coef": new, "chance": u, **kept}
             return jnp.broadcast_to(change, products.shape), (drawn, prob, common_part)
 
         by_pair = (state.edge, state.coef, state.chance, pairs)
         residual, (drawn, prob, common_part) = play(
-            key, self.schedule, current_root(self.data, state), residual, by_pair, prepare, visit
+            key, self.schedule, current_root(self.data, state), squares, residual, by_pair, prepare, visit
         )
         return state._replace(**drawn), prob, residual, common_part
 
     def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
-        return state.edge != 0
+        return (state.edge != 0) & (state.edge != FAINT)
 
     def _reported(self, state: State) -> Float[Array, "round cell 1 lane"]:
-        return state.coef
+        return jnp.where(state.edge == FAINT, 0, state.coef)
 
     def regression(self, state: State) -> Float[Array, "round cell 2 lane"]:
         """Each node's coefficient on its partner, in the model's units."""

@@ -4,7 +4,7 @@ It runs in the library of its arguments. With NumPy a fit has nothing to compile
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.special
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jggm._core.pairs.tournament import EXACT
 
@@ -45,50 +45,64 @@ _JAX = SimpleNamespace(
 )
 
 
-def _unexplained(library: Any, unit: Float[Array, "row node"], df: Float[Array, ""]) -> Float[Array, " node"]:
-    """The share of each column's variance left by its few best predictors, chosen greedily.
+def _greedy(
+    library: Any,
+    row_of: Callable[[Int[Array, " response"]], Float[Array, "response predictor"]],
+    own: Int[Array, " response"],
+    variance: Float[Array, "*response predictor"],
+    df: Float[Array, "*response"],
+    nodes: int,
+) -> Float[Array, " response"]:
+    """The share of each response's variance left by its few best predictors, chosen greedily.
 
-    A predictor counts only if it beats what the best of that many useless ones would give.
+    A predictor counts only if it beats what the best of `nodes` useless ones would give.
+
+    Args:
+        row_of: From a column for each response to its correlations with the predictors.
+        own: Each response's own column.
     """
-    xp, nodes = library.xp, unit.shape[1]
-    corr = library.matmul(unit.T, unit)
-    floor = 100 * float(np.finfo(np.float32).eps)
+    xp, floor = library.xp, 100 * float(np.finfo(np.float32).eps)
+    each, covariance = xp.arange(len(own)), row_of(own)
+
+    def add(k: Array, carry: tuple) -> tuple:
+        chosen, covariance, variance, left = carry
+        gain = xp.where(variance > floor, covariance**2 / xp.maximum(variance, floor), 0)
+        best = xp.argmax(gain, axis=1)
+        after = xp.maximum(left - gain[each, best], floor)
+        useful = (df - k - 2) * xp.log(left / after) > 2 * math.log(nodes) + 4
+        direction = row_of(best) - (chosen[:, each, best, None] * chosen).sum(0)
+        direction *= (useful / xp.sqrt(xp.maximum(variance[each, best], floor)))[:, None]
+        return (
+            xp.concatenate([chosen[1:], direction[None]]),
+            covariance - direction * direction[each, own, None],
+            variance - direction**2,
+            xp.where(useful, after, left),
+        )
+
+    chosen, left = (
+        xp.zeros((_PREDICTORS, *covariance.shape), variance.dtype),
+        xp.ones(len(own), variance.dtype),
+    )
+    variance = xp.where(own[:, None] == xp.arange(covariance.shape[1]), 0, variance)
+    return library.repeat(0, _PREDICTORS, add, (chosen, covariance, variance, left))[3]
+
+
+def _unexplained(library: Any, unit: Float[Array, "row node"], df: Float[Array, ""]) -> Float[Array, " node"]:
+    """With all other columns as predictors."""
+    nodes, corr = unit.shape[1], library.matmul(unit.T, unit)
 
     def regress(batch: tuple[Array]) -> Array:
-        (node,) = batch
-        each = xp.arange(len(node))
-
-        def add(k: Array, carry: tuple) -> tuple:
-            chosen, covariance, variance, left = carry
-            gain = xp.where(variance > floor, covariance**2 / xp.maximum(variance, floor), 0)
-            best = xp.argmax(gain, axis=1)
-            after = xp.maximum(left - gain[each, best], floor)
-            useful = (df - k - 2) * xp.log(left / after) > 2 * math.log(nodes) + 4
-            direction = corr[best] - (chosen[:, each, best, None] * chosen).sum(0)
-            direction *= (useful / xp.sqrt(xp.maximum(variance[each, best], floor)))[:, None]
-            return (
-                xp.concatenate([chosen[1:], direction[None]]),
-                covariance - direction * direction[each, node, None],
-                variance - direction**2,
-                xp.where(useful, after, left),
-            )
-
-        chosen = xp.zeros((_PREDICTORS, len(node), nodes), unit.dtype)
-        variance = xp.where(node[:, None] == xp.arange(nodes), 0, xp.diag(corr))
-        return library.repeat(
-            0, _PREDICTORS, add, (chosen, corr[node], variance, xp.ones(len(node), unit.dtype))
-        )[3]
+        return _greedy(library, corr.__getitem__, batch[0], library.xp.diag(corr), df, nodes)
 
     batches = min(nodes, math.ceil(_PREDICTORS * nodes**2 / _BATCH_ENTRIES))
-    return library.each(regress, (np.resize(np.arange(nodes), (batches, -(-nodes // batches))),)).ravel()[
-        :nodes
-    ]
+    in_batches = np.resize(np.arange(nodes), (batches, -(-nodes // batches)))
+    return library.each(regress, (in_batches,)).ravel()[:nodes]
 
 
 def _moderated_log_variance(
     library: Any,
     squares: Float[Array, "cell node"],
-    df: Float[Array | np.ndarray, "cell 1"],
+    df: Float[Array | np.ndarray, "cell #node"],
     active: Bool[Array | np.ndarray, "cell node"],
 ) -> Float[Array, "cell node"]:
     """Log variances, each drawn toward its variable's mean as far as the cells' spread allows."""
@@ -124,3 +138,33 @@ def residual_scale(
     own = library.each(lambda cell: _unexplained(library, *cell), (unit, xp.where(df >= _OWN_DF, df, 0)))
     variance = xp.exp(_moderated_log_variance(library, squares, df[:, None], active))
     return xp.sqrt(variance * xp.minimum(pooled, own))
+
+
+def local_residual_scale(
+    grams: Sequence[Float[np.ndarray, "node seat seat"]],
+    df: Float[np.ndarray, "cell node"],
+    active: Bool[np.ndarray, "cell node"],
+) -> tuple[Float[np.ndarray, "cell node"], Float[np.ndarray, "cell node"]]:
+    """As `residual_scale`, from each variable's Gram matrix with its partners, in which it comes first.
+
+    Also gives the share of the variance that is left.
+    """
+    nodes = active.shape[1]
+
+    def left(corr: np.ndarray, df: np.ndarray) -> np.ndarray:
+        each, given = np.arange(nodes), [np.zeros(nodes, int), np.einsum("nss->ns", corr), df]
+        return np.asarray(_greedy(_NUMPY, lambda seat: corr[each, seat], *given, nodes=nodes))
+
+    own, together, total = [], np.zeros_like(grams[0], np.float32), np.zeros(grams[0].shape[:2], np.float32)
+    for gram, own_df in zip(grams, df, strict=True):
+        squares = np.einsum("nss->ns", gram)
+        unit = np.where(squares > 0, squares, np.inf) ** -0.5
+        corr = (gram * unit[:, :, None] * unit[:, None]).astype(np.float32)
+        own.append(left(corr, np.where(own_df >= _OWN_DF, own_df, 0)))
+        together += own_df.astype(np.float32)[:, None, None] * corr
+        total += own_df[:, None] * (squares > 0)
+    unit = np.maximum(total, 1) ** -0.5
+    share = np.minimum(left(together * unit[:, :, None] * unit[:, None], total[:, 0]), own)
+    squares = np.stack([gram[:, 0, 0] for gram in grams])
+    variance = np.exp(_moderated_log_variance(_NUMPY, squares, df, active & (squares > 0)))
+    return np.sqrt(variance * share), share

@@ -17,10 +17,12 @@ from jggm._core.hyper import (
     overrelax,
     update_walker,
 )
-from jggm._core.pairs.schedule import Schedule, to_matrix
+from jggm._core.pairs.schedule import Schedule
 from jggm._core.pairs.shaping import add_up, over_rounds, stored, totals
+from jggm._core.pairs.shortlist import Shortlist
+from jggm._core.pairs.visits import explained
 from jggm._core.partial_correlation import sharing, slab
-from jggm._core.state import Data, State, current_root, predict
+from jggm._core.state import Data, State, current_root
 
 _STEPS = 6
 # Up to this many pairs, a pass over them for each step costs little.
@@ -117,7 +119,7 @@ def update_stretched(
     key: PRNGKeyArray,
     scales: Hypers,
     shape: slab.Shape,
-    schedule: Schedule,
+    schedule: Schedule | Shortlist,
     data: Data,
     own: slab.Moments | None,
     progress: Progress,
@@ -143,11 +145,11 @@ def update_stretched(
     # The log likelihood is quadratic in the stretch of each term.
     root, present, shared = current_root(data, state), state.edge != 0, state.shared
     terms = [] if shared is None else [present * x for x in sharing.by_cell(shared, len(root))]
-    fits = [predict(to_matrix(schedule, term), root) for term in terms]
+    fits = [explained(schedule, term, root) for term in terms]
     # The chance association has a prior of its own, and does not stretch.
     fixed = []
     if state.chance is not None:
-        fixed = [predict(to_matrix(schedule, state.chance[:, None]), root)]
+        fixed = [explained(schedule, state.chance[:, None], root)]
     fits.insert(0, fitted - sum(fits + fixed))
     weight, residual = data.active / state.precision / 2, state.precision[..., None] * root - fitted
     sums = totals([weight[..., None] * a * b for k, a in enumerate(fits) for b in (*fits[k:], residual)])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, Int8, PRNGKeyArray
+from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 
 from jggm._core.hyper import Progress, constrain
 from jggm._core.pairs import splitmix
@@ -85,23 +85,11 @@ class VaryingKernel(PartialCorrelationKernel):
         }
         return values | {name: values["slab"] * jnp.sqrt(variances[name]) for name in ("slab", *self.derived)}
 
-    def _least(self, scale: Array, pattern: Int8[Array, "*round lane"]) -> Float[Array, "*round cell 1 lane"]:
-        by_cell = jnp.minimum(GAP * scale.astype(self.data.df.dtype), ERRORS / jnp.sqrt(self.data.df))
-        return jnp.where(pattern[..., None, None, :] > STEADY, by_cell[..., None], 0)
-
-    def present(self, state: State) -> Bool[Array, "round cell 1 lane"]:
-        assert state.pattern is not None
-        return (state.edge != 0) & (
-            abs(state.coef) >= self._least(self._values(state)["slab"], state.pattern)
-        )
-
-    def _reported(self, state: State) -> Float[Array, "round cell 1 lane"]:
-        return jnp.where(self.present(state), state.coef, 0)
-
     def _sharing(self, shape: slab.Shape, state: State, progress: Progress) -> Sharing:
         values, dtype, table = self._values(state), state.coef.dtype, self.patterns
         common, scale = stored((slab.slabs(shape, values, dtype)[0], values["slab"].astype(dtype)))
         log_shares = stored(_log_shares(state).astype(dtype))
+        faint = stored(jnp.minimum(GAP * scale, ERRORS / jnp.sqrt(self.data.df))[..., None])
         imposing = progress is not None and (_IMPOSING[0] <= progress) & (progress < _IMPOSING[1])
 
         def alone(score: Array, information: Array) -> Array:
@@ -113,7 +101,7 @@ class VaryingKernel(PartialCorrelationKernel):
             drawn = stored(patterns.draw(random, table, log_shares, common, scale, *present))
             kept = {"shared": drawn.shared, "pattern": drawn.pattern}
             most = 2 * add_up((part[:, 0] != 0).astype(dtype)) > len(part)
-            imposed, least = stored(imposing & most), self._least(scale, drawn.pattern)
+            imposed, least = stored(imposing & most), jnp.where(drawn.pattern > STEADY, faint, 0)
             return Centre(drawn.centre, drawn.variance, kept, drawn.common_part, imposed, least)
 
         return Sharing(common, max(table.normals, 2), draw)

@@ -7,6 +7,9 @@ from jggm._common.errors import InputError
 from jggm._common.messages import PASTED, count, listing, option, quote
 from jggm._data.dataset import Dataset
 
+# How the note on missing values begins, with all pairs and with a shortlist
+IMPUTES, LEAVES_OUT = "The model imputes", "The regressions allow for"
+
 
 def review(data: Dataset) -> list[str]:
     """Notes on cells and variables that give no evidence; an error if nothing does."""
@@ -41,7 +44,7 @@ def review(data: Dataset) -> list[str]:
         share = gaps.sum() / (data.n @ data.active.sum(axis=1))
         worst = [data.variables[j] for j in np.argsort(-gaps, kind="stable") if gaps[j]]
         notes.append(
-            f"The model imputes {count(gaps.sum(), 'missing value')} ({100 * share:.2g}% of all), "
+            f"{IMPUTES} {count(gaps.sum(), 'missing value')} ({100 * share:.2g}% of all), "
             f"in {listing(worst)}."
         )
     return notes

@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 from jggm._common.errors import InputError
 from jggm._common.messages import listing
 from jggm._data.checks.ties import tie_share
+from jggm._data.regression import evenly
 from jggm._data.rows import likeness
 from jggm._data.rows.evidence import measure
 from jggm._data.rows.links import Links, Series, read_times
@@ -36,6 +37,8 @@ _CLOSED_BY_CHANCE = {2: 0.62, 3: 0.22, 4: 0.15, 5: 0.15, 6: 0.15}
 _WORD = re.compile(r"[^\W\d_]+\d*|\d+")
 # Dates are slow to parse, and a long series nearly always stands in order.
 _MOST_SORTED = 20_000
+# So many variables show as well as all do whether rows resemble each other.
+_MOST_NODES = 2000
 
 
 class Suspect(NamedTuple):
@@ -142,7 +145,7 @@ def _stems(table: Table, rows: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
 def twin_share(stack: Stack) -> float:
     """The share of rows that closely resemble a few others, where chance does not explain it."""
     x = stack.standard[Series.as_they_stand(stack.cell).rank < _MOST_MATCHED / len(stack.sizes)]
-    x = x[x.any(axis=1)][:_MOST_MATCHED]
+    x = x[x.any(axis=1)][:_MOST_MATCHED, evenly(x.shape[1], _MOST_NODES)]
     if len(x) < 40:
         return 0.0
     independent = likeness.shared_noise(x) <= 0.1
@@ -200,7 +203,7 @@ def find_series(
 
     `allowed` is how many times a cell's rows are already known to count the evidence.
     """
-    x, strand = stack.standard, stack.cell
+    x, strand = stack.standard[:, evenly(stack.values.shape[1], _MOST_NODES)], stack.cell
     if subject is not None:
         own = pd.factorize(subject * len(stack.sizes) + stack.cell)[0]
         if own.max() + 1 < len(own):

@@ -6,13 +6,14 @@ P is 1 for a hidden cause, and 0 for a direction that the data have lost. Withou
 would be singular, and nearly every pair an edge.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from jggm._data.cells.compress import Cell
-from jggm._data.factors.sparse import sparse_precision
+from jggm._data.factors.sparse import sparse_precision, sparse_slopes
 from jggm._data.regression import compress
 
 _ROUNDS, _SETTLED = 40, 0.03
@@ -52,37 +53,68 @@ class Factors(NamedTuple):
         return (self.loadings @ np.linalg.cholesky(self.variance)).T * np.sqrt(df)
 
 
-def fit_factors(
-    x: Float[np.ndarray, "row node"],
-    df: float,
-    power: float,
-    lost: Float[np.ndarray, "node lost"],
-    hidden: int,
-) -> Factors:
-    """Find the loadings and a sparse Θ in turn. `x` is in standard units.
+class Fitting:
+    """One group's loadings, as they are found in turn with a sparse Θ. `x` is in standard units."""
 
-    Θ has its edges from the start: plain factor analysis would spend a factor on a strongly joined pair.
+    def __init__(
+        self,
+        x: Float[np.ndarray, "row node"],
+        df: float,
+        power: float,
+        lost: Float[np.ndarray, "node lost"],
+        hidden: int,
+    ) -> None:
+        gaps = np.isnan(x).any(axis=1)
+        if len(x) - gaps.sum() > x.shape[1]:
+            x = np.vstack([np.linalg.qr(x[~gaps], mode="r"), x[gaps]])
+        self.x, self.df, self.power, self.lost, self.hidden = x, df, power, lost, hidden
+        self._filled, self._residual = np.nan_to_num(x), np.full(x.shape, np.inf)
+
+    def step(self, precision: np.ndarray) -> bool:
+        """Whether the residuals have moved by much less than their correlations' standard error."""
+        x, before = self.x, self._residual
+        self.factors = _given(self._filled, self.df, precision, self.lost, self.hidden)
+        fitted = self.factors.fitted(x)
+        self._residual, self._filled = np.nan_to_num(x - fitted), np.where(np.isnan(x), fitted, x)
+        return ((self._residual - before) ** 2).sum() < _SETTLED**2 * (self._residual**2).sum() / self.df
+
+    @property
+    def completed(self) -> Float[np.ndarray, "_ node"]:
+        """Rows of e, each counted as far as it is independent."""
+        # Gaps hold less than their share of the sum of squares.
+        share = np.maximum(1 - np.isnan(self.x).sum(axis=0) / self.df, 0.05)
+        rows = np.vstack([self._residual / np.sqrt(share), self.factors.uncertainty(self.df)])
+        return rows * np.sqrt(self.power)
+
+    def alone(self) -> Factors:
+        """Θ has its edges from the start: plain factor analysis would spend a factor on a strong pair."""
+        nodes, worth = self.x.shape[1], self.df * self.power
+        precision = np.ones(nodes)
+        for _ in range(_ROUNDS):
+            if self.step(precision):
+                break
+            if nodes <= _MOST_GRAPH_NODES:
+                precision = sparse_precision(self.completed, worth)
+            else:  # A floor keeps a factor from becoming a copy of one variable.
+                precision = 1 / np.maximum((self.completed**2).sum(axis=0) / worth, 0.005)
+        return self.factors
+
+
+def refit_together(groups: Sequence[Fitting]) -> None:
+    """Go on with each group's graph drawn toward the one that all show together.
+
+    An edge that each group's own rows miss bends all their loadings alike, and the sampler adds that up.
     """
-    nodes, gaps = x.shape[1], np.isnan(x).any(axis=1)
-    if len(x) - gaps.sum() > nodes:
-        x = np.vstack([np.linalg.qr(x[~gaps], mode="r"), x[gaps]])
-    filled = np.nan_to_num(x)
-    # Gaps hold less than their share of the sum of squares.
-    share = np.maximum(1 - np.isnan(x).sum(axis=0) / df, 0.05)
-    precision, before = np.ones(nodes), np.full(x.shape, np.inf)
+    if groups[0].x.shape[1] > _MOST_GRAPH_NODES:
+        return
+    worth = [group.df * group.power for group in groups]
     for _ in range(_ROUNDS):
-        factors = _given(filled, df, precision, lost, hidden)
-        fitted = factors.fitted(x)
-        residual, filled = np.nan_to_num(x - fitted), np.where(np.isnan(x), fitted, x)
-        # Settled once the residuals move by much less than their correlations' standard error
-        if ((residual - before) ** 2).sum() < _SETTLED**2 * (residual**2).sum() / df:
+        rows = [group.completed for group in groups]
+        standard = [x * np.sqrt(df) / np.linalg.norm(x, axis=0) for x, df in zip(rows, worth, strict=True)]
+        usual = sparse_slopes(compress(np.vstack(standard)), sum(worth))[0]
+        each = zip(groups, rows, worth, strict=True)
+        if all([group.step(sparse_precision(x, df, usual)) for group, x, df in each]):
             break
-        before, completed = residual, np.vstack([residual / np.sqrt(share), factors.uncertainty(df)])
-        if nodes <= _MOST_GRAPH_NODES:
-            precision = sparse_precision(completed * np.sqrt(power), df * power)
-        else:  # A floor keeps a factor from becoming a copy of one variable.
-            precision = 1 / np.maximum((completed**2).sum(axis=0) / df, 0.005)
-    return factors
 
 
 def _given(x: np.ndarray, df: float, precision: np.ndarray, lost: np.ndarray, hidden: int) -> Factors:

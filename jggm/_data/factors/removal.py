@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int
 
 from jggm._common.errors import InputError
 from jggm._data.cells.compress import Cell
-from jggm._data.factors.completion import Factors, complete, fit_factors
+from jggm._data.factors.completion import Factors, Fitting, complete, refit_together
 from jggm._data.factors.count import count_factors, count_shared
 from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import OWN_SCALE
@@ -75,11 +75,13 @@ def remove_factors(
     hidden: int | Literal["auto"],
     power: Float[np.ndarray, " cell"],
     together: float = 0.0,
+    shared_graph: bool = False,
 ) -> Removal:
     """`lost` holds each cell's lost directions, in the data's units.
 
     Args:
         together: The power of all cells' rows together. With 0, "auto" looks at each group apart.
+        shared_graph: Whether the loadings are fitted beside the graph of all groups.
     """
     groups = [_group(cells, members, power) for members in group_cells(cells)]
     directions = [
@@ -105,11 +107,18 @@ def remove_factors(
             f"hidden={hidden} is too many: it takes over twice as many variables, and more samples. "
             f"Use at most hidden={max(rooms, default=0)}, or hidden='auto'."
         )
-    for group, along, count, room in zip(groups, directions, counts, rooms, strict=True):
-        wanted = min(max(count, usual), room)
-        if not wanted + along.shape[1]:
-            continue
-        factors = _widen(fit_factors(group.x, group.df, group.power, along, wanted), group.nodes)
+    fittings = [
+        (group, Fitting(group.x, group.df, group.power, along, wanted))
+        for group, along, count, room in zip(groups, directions, counts, rooms, strict=True)
+        if (wanted := min(max(count, usual), room)) + along.shape[1]
+    ]
+    for _, fitting in fittings:
+        fitting.alone()
+    alike = [fitting for group, fitting in fittings if fitting.hidden and group.nodes.all()]
+    if shared_graph and len(alike) > 1:
+        refit_together(alike)
+    for group, fitting in fittings:
+        factors, wanted, along = _widen(fitting.factors, group.nodes), fitting.hidden, fitting.lost
         for c, unit in zip(group.cells, group.units, strict=True):
             done[c] = complete(cells[c], factors, unit, round(wanted * cells[c].df / group.df))
             found[int(c)] = factors, unit
@@ -131,7 +140,7 @@ def _usual_units(group: Group, cells: Sequence[Cell]) -> Float[np.ndarray, " use
 def _restored(group: Group, lost: Float[np.ndarray, "used lost"]) -> Float[np.ndarray, "row used"]:
     if not lost.shape[1]:
         return np.nan_to_num(group.x)
-    factors = fit_factors(group.x, group.df, group.power, lost, 0)
+    factors = Fitting(group.x, group.df, group.power, lost, 0).alone()
     return np.vstack([np.nan_to_num(factors.residual(group.x)), factors.uncertainty(group.df)])
 
 

@@ -91,7 +91,9 @@ def treat(
         evidence = method.evidence(rows, links)
         together = method.shares_factors / evidence.mean(rows.df)
         cells = with_fewer(rows.cells, fewer)
-        removal = remove_factors(cells, lost, treatment.hidden, 1 / evidence.alone, together)
+        removal = remove_factors(
+            cells, lost, treatment.hidden, 1 / evidence.alone, together, method.shares_factors
+        )
         if not last:
             model = _without_factors(stack, removal).values
     left = _without_factors(rows, removal)

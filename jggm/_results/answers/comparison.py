@@ -59,9 +59,10 @@ class Comparison:
         # The more groups are compared at once, the more the question is one that the model foresaw.
         prob, prior = np.empty_like(evidence), CONCENTRATION / (len(groups.terms) - 1)
         # Edges change far more often than other pairs do, so each kind has its own shares.
-        for kind in (likely, ~likely):
+        for kind, unseen in ((likely, 0), (~likely, record.screened_out)):
             own = kind[pair]
-            prob[:, own] = _posterior(evidence[:, own], prior, np.count_nonzero(kind & known) - own.sum())
+            others = np.count_nonzero(kind & known) - own.sum() + unseen
+            prob[:, own] = _posterior(evidence[:, own], prior, others)
         return pair, prob
 
     def moved(self, least: float) -> Int[np.ndarray, " k"]:

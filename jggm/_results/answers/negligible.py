@@ -83,7 +83,8 @@ class Gaps:
         if typical >= 1:
             whose = "the smallest groups have" if len(self.groups.terms) > 2 else "there are"
             return f"Power is lacking: {whose} too few samples to rule out even a {noun} of 1. {CANNOT_TELL}."
-        ruled_out = f"a {noun} of more than {largest:.2f} in any pair"
+        listed = " on the shortlist" * (self.record.order.listed is not None)
+        ruled_out = f"a {noun} of more than {largest:.2f} in any pair{listed}"
         if self.excludes(size):
             return f"With 95% probability each, the data rule out {ruled_out}, so power is not lacking."
         if typical < 0.8 * largest:

@@ -11,8 +11,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from jaxtyping import Bool, Float
+from scipy import sparse
 
-from jggm._common.pair_order import pack, unpack
+from jggm._common.pair_order import pack
+from jggm._data.background import Whitening
 from jggm._data.dataset import Dataset
 from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.record import Record
@@ -24,6 +26,16 @@ _MOST, _LEAST_EIGENVALUE = 0.9999, 0.01
 _BLOCK_ENTRIES = 2**22
 
 Square = Float[np.ndarray, "node node"]
+ByNode = Float[np.ndarray, " node"]
+ByPair = Float[np.ndarray, " pair"]
+
+
+class Products(NamedTuple):
+    """Of the residuals r = Θx, with what is missing at its expectation, and the rows' worth that was seen."""
+
+    squares: ByNode
+    cross: ByPair
+    df: ByPair
 
 
 class Observed(NamedTuple):
@@ -75,10 +87,22 @@ def _of_cell(record: Record, cell: int) -> tuple[Float[np.ndarray, " pair"], Flo
     kept = Shrinkage(record, np.array([cell])).kept(np.arange(record.pairs))
     fitted = record.samples.partial_corr[cell] * record.has_evidence(cell) / np.where(kept > 0, kept, 1)
     fitted = fitted.clip(-_MOST, _MOST)
-    precision = unpack(-fitted[None], record.nodes, 1)[0]
     # A run that was interrupted early may have kept no draw of the noise.
     drawn = record.samples.noise_sd[:, :, cell]
     noise_sd = np.nan_to_num(drawn.mean(axis=(0, 1), dtype=float), nan=1) if drawn.size else data.sd[cell]
+    products = _of_all_pairs if record.order.listed is None else _of_shortlist
+    squares, cross, own_df = products(record, cell, fitted, noise_sd)
+    filled_df, own_df = max(df, _FILLED_DF), np.maximum(own_df, 1e-3)
+    first, second = (squares[end] + filled_df - df for end in record.order.all_ends)
+    filled = _correlation(first, second, cross - (filled_df - df) * fitted, fitted)
+    # Taken midway, the error makes a difference about as notable as it is in Fisher's z.
+    sd = (1 - ((filled + fitted) / 2) ** 2) / np.sqrt(own_df)
+    return fitted + (filled - fitted) * filled_df / own_df, sd
+
+
+def _of_all_pairs(record: Record, cell: int, fitted: ByPair, noise_sd: ByNode) -> Products:
+    data, df = record.dataset, max(int(record.dataset.df[cell]), 1)
+    precision = record.order.unpack(-fitted[None], 1)[0]
     residual = data.root[cell] / noise_sd @ precision
     products = residual.T @ residual
     own_df: np.ndarray = np.array(float(df))
@@ -88,18 +112,35 @@ def _of_cell(record: Record, cell: int) -> tuple[Float[np.ndarray, " pair"], Flo
         own_df = df * (data.n[cell] - len(missing) + pack(shown.T @ shown)) / data.n[cell]
     if data.seen is not None:
         own_df = own_df * pack(np.outer(data.seen[cell], data.seen[cell]))
-    filled_df, own_df = max(df, _FILLED_DF), np.maximum(own_df, 1e-3)
-    products += (filled_df - df) * precision
-    filled = _correlation(products, fitted)
-    # Taken midway, the error makes a difference about as notable as it is in Fisher's z.
-    sd = (1 - ((filled + fitted) / 2) ** 2) / np.sqrt(own_df)
-    return fitted + (filled - fitted) * filled_df / own_df, sd
+    return Products(np.diag(products), pack(products), own_df)
 
 
-def _correlation(products: Square, fitted: Float[np.ndarray, " pair"]) -> Float[np.ndarray, " pair"]:
+def _of_shortlist(record: Record, cell: int, fitted: ByPair, noise_sd: ByNode) -> Products:
+    """In the whitened rows, which show only the share 1 − h of a variable's part in a product."""
+    data, order, df = record.dataset, record.order, max(int(record.dataset.df[cell]), 1)
+    assert data.background is not None
+    whitening = Whitening(data, cell, data.background[cell])
+    shown = 1 - whitening.own
+    x = whitening.rows / (noise_sd * np.sqrt(shown))[:, None]
+    first, second = order.all_ends
+    seen = np.sqrt(shown[first] * shown[second])
+    graph = sparse.eye_array(record.nodes) - order.sparse(np.arange(len(order)), fitted * seen)
+    residual, own_df, lacking = whitening.without_gaps(graph @ x), df * seen, np.zeros(record.nodes)
+    if whitening.missing is not None:
+        lacking = whitening.missing.sum(axis=1) * df / data.n[cell]
+        both = _pair_products(whitening.missing.astype(np.float32), first, second) * df / data.n[cell]
+        own_df = (df - lacking[first] - lacking[second] + both).clip(0) * seen
+    cross = _pair_products(residual, first, second) - (df - own_df) * fitted
+    return Products((residual**2).sum(axis=1) + lacking, cross, own_df)
+
+
+def _pair_products(x: Float[np.ndarray, "node row"], first: np.ndarray, second: np.ndarray) -> ByPair:
+    blocks = np.array_split(np.arange(len(first)), -(-16 * len(first) * x.shape[1] // _BLOCK_ENTRIES))
+    return np.concatenate([np.einsum("kr,kr->k", x[first[k]], x[second[k]]) for k in blocks])
+
+
+def _correlation(first: ByPair, second: ByPair, cross: ByPair, fitted: ByPair) -> ByPair:
     """From the products of r = Θx. The residuals of a pair on the rest are r_i + ρ r_j and r_j + ρ r_i."""
-    first, second = (pack(x) for x in np.broadcast_arrays(np.diag(products)[:, None], np.diag(products)))
-    cross = pack(products)
     one, other = (a + 2 * fitted * cross + fitted**2 * b for a, b in ((first, second), (second, first)))
     both = (1 + fitted**2) * cross + fitted * (first + second)
     return (both / np.sqrt(np.maximum(one * other, np.finfo(float).tiny))).clip(-_MOST, _MOST)

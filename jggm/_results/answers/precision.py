@@ -14,6 +14,7 @@ def correlation(
     record: Record, cell: int, ridge: float
 ) -> tuple[Float[np.ndarray, "node node"], Float[np.ndarray, " node"]]:
     """A cell's correlations plus `ridge` on the diagonal, and its deviations (NaN without evidence)."""
+    record.check_dense("A precision matrix", 6 * record.cells)
     data = record.dataset
     root = data.root[cell].astype(np.float64)
     length = np.where(data.active[cell], np.linalg.norm(root, axis=0), np.nan)

@@ -23,7 +23,7 @@ from jggm._results.answers.selection import DEFAULT_FDR, DEFAULT_THRESHOLD, Rule
 from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.answers.strong import strong_share
 from jggm._results.answers.tables import central_interval
-from jggm._results.plots.layout import positions
+from jggm._results.plots.layout import LARGEST_WHOLE, MODULE_SIZE, MODULES, positions
 from jggm._results.plots.style import CHANGE_COLORS
 from jggm._results.record import Record, label_texts
 from jggm._results.store.exports import inert
@@ -76,13 +76,15 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
             break
         count = max(int(0.8 * count * MOST_BYTES / len(packed)), 1)
 
+    wide = record.nodes > LARGEST_WHOLE
     data = {
         "variables": _texts(record.dataset.variables),
         "space": _axis(record.dataset.space),
         "time": _axis(record.dataset.time),
         "n": record.dataset.n.tolist(),
         "df": record.dataset.effective_df.round(3).tolist(),
-        "layout": _layout(selection, pooled, cuts[0]),
+        "layout": [] if wide else _layout(selection, pooled, cuts[0]),
+        "overview": {"modules": MODULES, "size": MODULE_SIZE} if wide else None,
         "rule": str(rule),
         "pooledRule": None if rule.criterion else _pooled_rule(rule),
         "startPooled": pooled is not None,
@@ -135,7 +137,7 @@ def _mixture(record: Record, pair: Int[np.ndarray, " k"]) -> dict[str, Any] | No
         "trust": comparison.TRUST,
         "notable": comparison.NOTABLE,
         "rounds": comparison.ROUNDS,
-        "leftOut": [int(np.sum(~likely)), int(np.sum(likely))],
+        "leftOut": [int(np.sum(~likely)) + record.screened_out, int(np.sum(likely))],
     }
 
 
@@ -238,10 +240,11 @@ def _axis(axis: Axis | None) -> dict[str, Any] | None:
 
 def _left_out(selection: Selection, pair: np.ndarray, wanted: int, draws: int, total: int) -> list[str]:
     record, lines = selection.record, []
+    listed = " on the shortlist" * (record.order.listed is not None)
     if (held := max(wanted, len(pair))) < record.pairs:
         lines.append(
-            f"{record.pairs - held:,} of the {record.pairs:,} pairs of variables are left out because no "
-            f"graph selects them or gives them a probability of {DEFAULT_THRESHOLD}."
+            f"{record.pairs - held:,} of the {record.pairs:,} pairs of variables{listed} are left out "
+            f"because no graph selects them or gives them a probability of {DEFAULT_THRESHOLD}."
         )
     if len(pair) < wanted:
         lost = np.count_nonzero(~np.isin(selection.entries % record.pairs, pair))

@@ -27,6 +27,7 @@ SCRIPTS = (
     "changes",
     "sides",
     "search",
+    "overview",
     "network",
     "picture",
     "detail",

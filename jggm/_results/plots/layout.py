@@ -13,6 +13,8 @@ Layout = str | Mapping[str, tuple[float, float]] | None
 LARGEST_CIRCLE = 30
 # The most nodes that are placed by all their distances, and by forces between all of them.
 LARGEST_SPRING, LARGEST_FORCED = 300, 1500
+# More variables make no picture. So many modules of up to this size are then drawn in their place.
+LARGEST_WHOLE, MODULES, MODULE_SIZE = 1000, 9, 7
 
 
 def positions(
@@ -32,6 +34,26 @@ def positions(
         return _circle(len(names))
     weights = sparse.coo_array((np.abs(value, dtype=float) + 1e-6, ends), shape=(len(names),) * 2).tocsr()
     return _spring(weights + weights.T)
+
+
+def tightest_modules(
+    ends: tuple[Int[np.ndarray, " edge"], Int[np.ndarray, " edge"]], value: Float[np.ndarray, " edge"]
+) -> Int[np.ndarray, " node"]:
+    """The nodes of the small sets with the most squared strength. Edges join sets, strongest first."""
+    home: dict[int, list[int]] = {}
+    strength: dict[int, float] = {}
+    order = np.argsort(-np.abs(value), kind="stable")
+    for i, j, size in zip(*(x[order].tolist() for x in (*ends, value)), strict=True):
+        one, other = home.setdefault(i, [i]), home.setdefault(j, [j])
+        if one is not other:
+            if len(one) + len(other) > MODULE_SIZE:
+                continue
+            home |= dict.fromkeys(other, one)
+            one += other
+            size = (size**2 + strength.pop(other[0], 0)) ** 0.5
+        strength[one[0]] = strength.get(one[0], 0) + size**2
+    best = sorted(strength, key=strength.__getitem__, reverse=True)[:MODULES]
+    return np.array(sorted(node for first in best for node in home[first]), int)
 
 
 def star(count: int, centre: int) -> Float[np.ndarray, "node 2"]:

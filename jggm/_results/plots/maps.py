@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from jggm._common.choice import check_choice
-from jggm._common.pair_order import unpack
 from jggm._results.answers.tables import central_interval
 from jggm._results.cells import Cells, describe_cells, find_cells, find_pair
 from jggm._results.plots import style
@@ -140,10 +139,9 @@ def plot_matrix(record: Record, cell: Cells | None, value: str, ax: Axes | None)
     # The paper's prior leaves tiny cells out, and their results are NaN.
     cells = cells[~np.isnan(packed[cells, 0])] if len(cells) > 1 else cells
     mean = sum(packed[cell] for cell in cells) / len(cells) if len(cells) else np.full(record.pairs, np.nan)
-    values = unpack(np.atleast_2d(mean), record.nodes, np.nan)[0]
     side = float(np.clip(0.09 * record.nodes + 2.5, 4, 11)) + _name_inches(record.dataset.variables)
     ax = style.axes_or_new(ax, side + 1, side)
-    _heat_map(ax, _pooled(values), value, "equal", record.nodes)
+    _heat_map(ax, _pixels(record, mean), value, "equal", record.nodes)
     for direction in "xy":
         style.label_axis(ax, direction, record.dataset.variables)
     if record.axes and len(cells):
@@ -161,12 +159,15 @@ def _packed(record: Record, value: str) -> Float[np.ndarray, "cell pair"]:
     return record.prob if value == "prob" else record.samples.partial_corr
 
 
-def _pooled(matrix: Float[np.ndarray, "node node"], most: int = 600) -> Float[np.ndarray, "block block"]:
+def _pixels(record: Record, values: Float[np.ndarray, " pair"], most: int = 600) -> Float[np.ndarray, "y x"]:
     """With more nodes than pixels, each pixel shows its largest entry, or single edges would be lost."""
-    if len(matrix) <= most:
-        return matrix
-    starts = np.linspace(0, len(matrix), most, endpoint=False).astype(int)
-    high, low = (f.reduceat(f.reduceat(matrix, starts, 0), starts, 1) for f in (np.fmax, np.fmin))
+    if record.nodes <= most:
+        return record.order.unpack(values[None], np.nan)[0]
+    high, low = np.zeros((2, most, most))
+    for ends in (record.order.all_ends, record.order.all_ends[::-1]):
+        pixel = tuple(end.astype(int) * most // record.nodes for end in ends)
+        np.fmax.at(high, pixel, values)
+        np.fmin.at(low, pixel, values)
     return np.where(high >= -low, high, low)
 
 

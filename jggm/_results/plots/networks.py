@@ -19,7 +19,7 @@ from jggm._results.answers.selection import Selection
 from jggm._results.answers.tables import range_columns
 from jggm._results.cells import Cells, describe_cells, find_cells, find_node
 from jggm._results.plots import drawing, style
-from jggm._results.plots.layout import Layout, positions, star
+from jggm._results.plots.layout import LARGEST_WHOLE, Layout, positions, star, tightest_modules
 from jggm._results.record import Record, label_texts
 
 MOST_PANELS = 2500
@@ -108,12 +108,18 @@ def plot_networks(
     else:
         edges = Edges.of_each(selection)
     shown = np.arange(record.nodes)
+    overview = (
+        record.nodes > LARGEST_WHOLE and (layout, around) == (None, None) and np.isin(edges.cell, cells).any()
+    )
     if around is not None:
         hub = find_node(record, around)
         ends = np.array(record.ends(edges.pair[np.isin(edges.cell, cells)]))
         shown = np.union1d(hub, ends[:, (ends == hub).any(axis=0)])
-        among = np.isin(record.ends(edges.pair), shown).all(axis=0)
-        edges = Edges._make(x[among] for x in edges)
+    elif overview:
+        own = np.isin(edges.cell, cells)
+        shown = tightest_modules(record.ends(edges.pair[own]), edges.value[own])
+    among = np.isin(record.ends(edges.pair), shown).all(axis=0)
+    edges = Edges._make(x[among] for x in edges)
     cell, pair, value, prob, both_signs = edges
     names = [record.dataset.variables[node] for node in shown]
     first, second = np.searchsorted(shown, record.ends(pair))
@@ -180,6 +186,7 @@ def plot_networks(
     if len(cells) > 1 and borrowed_graphs(record)[cells].any():
         legend["mostly borrowed"] = Line2D([], [], ls="", marker="s", ms=8, mfc="white", mec=style.MUTED)
     title = f"Edges: {selection.rule}" + ("" if named else ". The hubs are named")
+    title += f". The tightest modules among {record.nodes:,} variables" * bool(overview)
     drawing.draw_legend(ax, legend, title, grid.columns / 2 / extent[0])
     return ax
 

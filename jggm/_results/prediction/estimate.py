@@ -35,6 +35,7 @@ class Estimate(NamedTuple):
 def estimate(record: Record) -> Estimate:
     data = record.dataset
     _check_served(record)
+    record.check_dense("A covariance", 8 * record.cells + 10)
     regression = Regression(data.memory or from_roots(record))
     moments, values = _completed(regression)
     pulls, trials = cross_validate(moments)

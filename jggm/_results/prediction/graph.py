@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jggm._common.pair_order import unpack
 from jggm._data.rows.pooling import ratio
 from jggm._results.prediction.blend import Pulls, Rows, Trial, standardised
 from jggm._results.record import Record
@@ -59,7 +58,7 @@ class Graphs:
         corr = record.samples.partial_corr[cell]
         if np.isnan(corr).any():
             corr = np.nanmean(record.samples.partial_corr, axis=0)
-        values, vectors = np.linalg.eigh(unpack(-corr[None].astype(np.float64), record.nodes, diagonal=1)[0])
+        values, vectors = np.linalg.eigh(record.order.unpack(-corr[None].astype(np.float64), diagonal=1)[0])
         loadings = record.dataset.loadings
         hidden = np.zeros((0, record.nodes)) if loadings is None else np.nan_to_num(loadings[cell])
         return Graph(values, vectors, self.noise[cell], hidden / self.sd[cell])

@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from jggm._common.errors import warn
 from jggm._common.messages import count, printable
-from jggm._common.pair_order import unpack
 from jggm._data.new_rows.memory import Memory
 from jggm._data.new_rows.read import NewRows, read_new
 from jggm._data.new_rows.values import Transformed, transform_new
@@ -117,4 +116,4 @@ def _explained(estimate: Estimate, cell: int) -> Float[np.ndarray, " node"]:
 
 def _doubt(record: Record, cell: int) -> Float[np.ndarray, " node"]:
     spread = np.nan_to_num(record.samples.partial_corr_sd[cell, None]).astype(np.float64)
-    return (unpack(spread, record.nodes, 0)[0] ** 2).sum(axis=1)
+    return (record.order.unpack(spread)[0] ** 2).sum(axis=1)

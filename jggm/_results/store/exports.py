@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from jggm._common.atomic import PathLike, replacing
-from jggm._common.pair_order import unpack
 from jggm._results.answers.borrowed import borrowed_graphs
 from jggm._results.answers.selection import Selection
 from jggm._results.cells import Cells, find_cell, find_cells
@@ -44,12 +44,18 @@ def adjacency_table(selection: Selection) -> pd.DataFrame:
     record, names = selection.record, selection.record.dataset.variables
     labels = record.cell_columns(np.repeat(np.arange(record.cells), record.nodes))
     rows = pd.DataFrame(labels | {"node": np.tile(np.array(names, dtype=object), record.cells)})
-    matrices = unpack(selection.signed(), record.nodes).reshape(-1, record.nodes)
+    matrices = record.order.unpack(selection.signed()).reshape(-1, record.nodes)
     return pd.concat([rows, pd.DataFrame(matrices, columns=names)], axis=1)
 
 
 def inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and FORMULA.match(value) else value
+
+
+def to_sparse(selection: Selection, group: Cells | None) -> sparse.csr_array:
+    record = selection.record
+    pair = selection.pairs_of(cell := find_cell(record, group))
+    return record.order.sparse(pair, record.samples.partial_corr[cell, pair])
 
 
 def to_networkx(selection: Selection, cell: Cells | None) -> "nx.Graph":

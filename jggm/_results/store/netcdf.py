@@ -3,8 +3,8 @@
 It has two groups. `posterior` holds the kept draws as ArviZ expects them. `jggm` holds the running
 sums, the snapshots and the data's Gram roots, with pairs packed, and in its attribute `description` the
 labels, notes and settings as JSON. A change to any of this needs a new version, and a step in
-`migrations`. Version 3 lacks `repeats`, `seen`, `lists` and the closing checksum, and its chains have no
-patterns. Version 2 also lacks the plain rows (`memory_*`), the input's digest and the chains.
+`migrations`. Version 3 lacks `repeats`, `seen`, `lists`, shortlists and the closing checksum, and its chains
+have no patterns. Version 2 also lacks the plain rows (`memory_*`), the input's digest and the chains.
 Version 1 also lacks the settings `model_values` and `prior_values`, the checks, and the arrays that
 tell how the rows were treated, and its snapshots are one dense array.
 """
@@ -51,6 +51,7 @@ DATA_ARRAYS = {
     "repeats": ("cell", "other_cell"),
     "seen": ("cell", "node"),
     "loadings": ("cell", "factor", "node"),
+    "background": ("cell",),
 }
 MEMORY_ARRAYS = {
     "values": ("plain_row", "node"),
@@ -69,6 +70,7 @@ SAMPLE_ARRAYS = {
     "edge_prob": ("chain", "cell", "pair"),
     "partial_corr": ("cell", "pair"),
     "partial_corr_sd": ("cell", "pair"),
+    "listed": ("pair",),
 }
 SNAPSHOT_ARRAYS = {"size": ("snapshot",), "entry": ("snapshot_edge",), "value": ("snapshot_edge",)}
 
@@ -247,6 +249,6 @@ def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
             arrays["partial_corr"].size, *(arrays[f"snapshot_{name}"] for name in SNAPSHOT_ARRAYS)
         ),
         **{name: about[name] for name in ("fixed", "warmup", "sweeps", "interrupted")},
-        **{name: arrays[name] for name in SAMPLE_ARRAYS},
+        **{name: arrays[name] for name in SAMPLE_ARRAYS if name in arrays},
     )
     return Record(dataset, samples, about["settings"])

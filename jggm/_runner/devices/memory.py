@@ -18,6 +18,8 @@ from jggm._runner.plan import CHUNK_DRAWS, Plan, sum_dtype
 _GIB = 2**30
 # What a joint draw is taken to hold. Denser graphs can take more, up to SNAPSHOT_EDGES in all.
 _EDGES_A_NODE = 10
+# A shortlist saves little among fewer variables.
+_FEW_NODES = 200
 
 
 def estimate(
@@ -28,8 +30,10 @@ def estimate(
     Args:
         samples: The rows of latent values in a cell, if the variables are cuts of those.
     """
-    size, entries = np.dtype(dtype).itemsize, plan.cells * plan.pairs
-    data = plan.cells * plan.nodes * rows * size
+    size, entries = np.dtype(dtype).itemsize, plan.cells * plan.lanes
+    data = plan.cells * plan.nodes * (rows if plan.rounds is None else plan.rounds + 1) * size
+    # The tables of all pairs, or each variable's partners: in double precision, on the host, and on a device
+    fixed = 30 * plan.nodes**2 if plan.rounds is None else data * plan.rounds * (2 + 16 / size)
     draw = plan.cells * (4 * plan.nodes + 21 * len(plan.kept))
     sums = sum_dtype(entries, dtype).itemsize
     # A chain holds its state and three sums. A running one adds the terms of a sweep, and its snapshots.
@@ -41,7 +45,7 @@ def estimate(
     latent = 4 * plan.cells * plan.nodes * samples
     held, working = held + latent, working + 2 * latent
     at_once = min(plan.chains, cores()) if is_one_cpu(mesh) else plan.chains
-    device = plan.chains * held + at_once * working + mesh.size * (30 * plan.nodes**2 + 4 * data + 2 * latent)
+    device = plan.chains * held + at_once * working + mesh.size * (fixed + 4 * data + 2 * latent)
     snapshots = plan.chains * min(plan.snapshots, draws * (plan.thin or 1))
     edges = min(entries, _EDGES_A_NODE * plan.cells * plan.nodes)
     kept = 6 * min(SNAPSHOT_EDGES, snapshots * edges) + plan.chains * draws * draw
@@ -76,6 +80,10 @@ def choose_mesh(
             return mesh
     on_device = bool(need[0] <= free[0])
     remedies = ["fewer variables, groups or chains"]
+    if plan.rounds is not None:
+        remedies.append("fewer partners for the variable that has most")
+    elif plan.nodes > _FEW_NODES:
+        remedies.append("a shortlist, such as partners=24")
     if dtype == "float64":
         remedies.append("dtype='float32'")
     if samples:

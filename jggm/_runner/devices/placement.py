@@ -12,7 +12,6 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jggm._common.compat import enable_x64
-from jggm._common.pair_order import pack
 from jggm._core.gibbs import Posterior
 from jggm._core.pairs.shaping import stored
 from jggm._core.state import State
@@ -121,9 +120,11 @@ class Placement:
     def __init__(self, mesh: Mesh, posterior: Posterior, plan: Plan) -> None:
         self.mesh, self._plan = mesh, plan
         schedule = posterior.model.schedule
-        # Where the schedule keeps each pair
-        self.slots = slots = pack(np.asarray(schedule.slot)[: plan.nodes, : plan.nodes])
-        self._ends = np.asarray(schedule.ends)
+        # The pair in each lane, and the reverse: where the schedule keeps each pair
+        self._pairs = plan.order.find(*np.asarray(schedule.ends).swapaxes(0, 1))
+        real = np.flatnonzero(schedule.real)
+        self.slots = slots = np.empty(plan.pairs, np.int32)
+        slots[self._pairs.ravel()[real]] = real
         numbers = np.arange(plan.chains, dtype=np.int32)
         self._numbers = numbers.reshape((-1, 1) if is_one_cpu(mesh) else (1, -1))
         everywhere, by_cell = (NamedSharding(mesh, PartitionSpec(*axes)) for axes in ((), ("cell",)))
@@ -177,7 +178,7 @@ class Placement:
                 by_chain = _first_snapshots(codes, taken, is_one_cpu(self.mesh))
             return batch, draws, [*map(compress, by_chain)]
 
-        compress = partial(snapshots.from_rounds, ends=self._ends, nodes=self._plan.nodes)
+        compress = partial(snapshots.from_rounds, numbers=self._pairs, pairs=self._plan.pairs)
         sweeps = Span._make(np.array(span, np.int64))
         before, after = (max(sweep - span.warmup, 0) for sweep in (span.start, span.stop))
         drawn, taken = (after // every - before // every for every in (span.thin, span.stride))

@@ -8,6 +8,7 @@ from typing import Any
 
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
+from jggm._runner.problem.shortlist.choice import checked
 from jggm._spec.choices import choose
 from jggm._spec.models import Neighborhood, PartialCorrelation, check_sampler
 from jggm._spec.priors import MRF, Bernoulli
@@ -28,10 +29,11 @@ class Sampling:
     draws: int | None
     thin: int | None
     keep_edges: Any
+    partners: Any
 
     @classmethod
     def of(
-        cls, model: Any, prior: Any, sampler: Any, dtype: Any, keep_edges: Any, **counts: Any
+        cls, model: Any, prior: Any, sampler: Any, dtype: Any, keep_edges: Any, partners: Any, **counts: Any
     ) -> "Sampling":
         model, prior = choose(model, prior)
         check_sampler(model, sampler)
@@ -41,7 +43,9 @@ class Sampling:
             None if counts[name] is None else whole(name, counts[name], least)
             for name, least in (("warmup", 0), ("draws", 1), ("thin", 1))
         )
-        return cls(model, prior, sampler, dtype, chains, seed, warmup, draws, thin, keep_edges)
+        return cls(
+            model, prior, sampler, dtype, chains, seed, warmup, draws, thin, keep_edges, checked(partners)
+        )
 
     def settings(self) -> dict[str, Any]:
         """As a fit records them."""

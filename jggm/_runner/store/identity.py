@@ -47,13 +47,19 @@ class Identity(NamedTuple):
             "couplings": np.append(prior.weights.space, prior.weights.time),
             "known_edges": np.concatenate([np.flatnonzero(x) for x in (~free, forced, offset)]),
             "known_edges values": offset[np.nonzero(offset)],
-            "keep_edges": plan.kept,
+            "keep_edges": plan.order.places(plan.kept),
         }
+        if plan.listed is not None:
+            # Another machine's rounding may screen other pairs, so only what the user gave is compared.
+            checks |= {"known_edges": np.zeros(0), "known_edges values": np.zeros(0)}
+            settings["named pairs"] = problem.named_pairs
+            if len(plan.kept) == plan.pairs:
+                checks["keep_edges"] = np.array([-1])
         return cls(settings, checks)
 
     def differences(self, settings: Mapping[str, Any], checks: Mapping[str, np.ndarray]) -> list[str]:
         """The names of those among a file's settings and checks that this run does not share."""
-        differing = [name for name, value in settings.items() if self.settings[name] != value]
+        differing = [name for name, value in settings.items() if self.settings.get(name) != value]
         return differing + [
             name for name, values in checks.items() if not close(values, self.checks[name], 1e-9)
         ]

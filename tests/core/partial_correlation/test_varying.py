@@ -1,5 +1,7 @@
 """Pairs with patterns of their own, against dense algebra and importance sampling from the definition."""
 
+from itertools import combinations
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,11 +9,12 @@ from scipy import stats
 
 import jggm
 from jggm._common.compat import enable_x64
+from jggm._common.pair_order import PairOrder
 from jggm._core.partial_correlation import patterns
 from jggm._core.partial_correlation.varying import GAP
 from jggm._spec.models import DEVIATION, NARROW_SLAB, UNRELATED_WEIGHT
 from tests.core.checks import assert_agrees, normalised
-from tests.core.partial_correlation.test_kernel import FIRST, LONG, SECOND, integrate_diagonal
+from tests.core.partial_correlation.test_kernel import LONG, integrate_diagonal
 from tests.core.problems import (
     cell_values,
     chain_table,
@@ -56,7 +59,7 @@ def test_the_terms_integrate_out_and_are_drawn_as_dense_algebra_says(memory):
 
 
 def draw_values(rng, count, pairs):
-    """The scales as a fit reports them, values (draw, cell, pair) on a 2 × 2 grid, and which count as edges."""
+    """The scales as a fit reports them, values (draw, cell, pair) on a 2 × 2 grid, and which are edges."""
     scale, positive = stats.lognorm(0.7, scale=0.15).rvs(count, random_state=rng), rng.random(count)
     share = rng.dirichlet([UNRELATED_WEIGHT, 1, 1, 1, 1], count)
     pattern = (rng.random((count, 1, pairs, 1)) > share.cumsum(1)[:, None, None, :-1]).sum(3)
@@ -85,7 +88,9 @@ def draw_values(rng, count, pairs):
     return hypers, scale[:, None, None] * values, (pattern < 2) | (np.abs(values) >= GAP)
 
 
-def test_posterior_matches_importance_sampling():
+@pytest.mark.parametrize("partners", ["all", list(combinations("abcd", 2))], ids=["all", "listed"])
+def test_posterior_matches_importance_sampling(partners):
+    """A list of all pairs has no background, so the other schedule must give the same posterior."""
     table, count, rng = chain_table([[6, 6], [6, 6]], 4, seed=0), 300_000, np.random.default_rng(0)
     model, prior = jggm.PartialCorrelation(), field_prior(known_edges={("b", "a"): True, ("a", "d"): False})
     with enable_x64(True):
@@ -93,6 +98,7 @@ def test_posterior_matches_importance_sampling():
     hypers, edge = draw_graphs(rng, count, 6)
     edge[:, :, 0], edge[:, :, 2] = 1, 0
     scales, values, counts = draw_values(rng, count, 6)
+    counts[:, :, 0] = True
     coef, (spread, mean, shape) = edge * values, draw_hierarchy(rng, count, [5] * 4, 4)
     log_likelihood, sd = zip(
         *(
@@ -113,15 +119,18 @@ def test_posterior_matches_importance_sampling():
         gap = np.abs(corr[..., [1, 2, 3], 0] - corr[..., :1, 0])
         return np.concatenate([gap, gap[..., :2] - gap[..., 2:]], axis=-1)
 
-    found = samples(small_fit(table, model=model, prior=prior, **LONG))
+    found = samples(small_fit(table, model=model, prior=prior, partners=partners, **LONG))
+    if partners != "all":  # The pair that is kept out is off the list.
+        edge, counts, coef = (np.delete(x, 2, axis=2) for x in (edge, counts, coef))
+    first, second = PairOrder(4, found.listed).all_ends
     edge, coef = edge * counts, coef * counts
-    corr = coef * sd[..., FIRST] * sd[..., SECOND]
+    corr = coef * sd[..., first] * sd[..., second]
     check("edge_prob", found.edge_prob, edge, 0.07)
     check("noise_sd", found.noise_sd.mean(1) / unit, sd, 0.03)
     check("partial_corr", found.edge_draws.partial_corr.mean(1), corr, 0.04)
     # A cell's θ adds noise to a draw's partial correlation, which the coefficient is free of.
     theta = (unit / found.noise_sd) ** 2
-    drawn = found.edge_draws.partial_corr * np.sqrt(theta[..., FIRST] * theta[..., SECOND])
+    drawn = found.edge_draws.partial_corr * np.sqrt(theta[..., first] * theta[..., second])
     check("gaps", gaps(drawn).mean(1), gaps(coef), 0.025)
     for name, reference in (hypers | scales | spread).items():
         check(name, found.scalars[name].mean(1), reference, 0.25 * reference.std())

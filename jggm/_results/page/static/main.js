@@ -119,7 +119,8 @@ class Explorer {
 
     const shown = comparing ? this.changes(...sets, percent, rate) : this.edges(sets[0], cut, percent, strength, sliders);
     const { kind, rows, headline, rule, remark, about = {} } = shown;
-    const small = [`Selected: ${rule}.`, remark].filter(Boolean).map((text) => element("small", {}, text));
+    const part = fit.overview && rows.length && focus === null && "Only the tightest modules are drawn. Search for a variable to see its neighbours.";
+    const small = [`Selected: ${rule}.`, remark, part].filter(Boolean).map((text) => element("small", {}, text));
     byId("caption").replaceChildren(element("b", {}, headline), ...small);
     byId("found").textContent = this.status(rows, comparing);
 

@@ -72,7 +72,7 @@ class Network {
 
   // Bring the variable and its neighbours into view. A small network is all in view already.
   approach() {
-    if (this.fit.names.length <= 30) return this.look(0, 0, WHOLE);
+    if (this.fit.names.length <= 30 || this.fit.overview) return this.look(0, 0, WHOLE);
     const [x, y] = this.fit.layout[this.focus];
     const gaps = [...this.near].flatMap((node) => [this.fit.layout[node][0] - x, this.fit.layout[node][1] - y]);
     this.look(x, y, Math.max(0.25, ...gaps.map((gap) => 1.2 * Math.abs(gap))));
@@ -124,11 +124,17 @@ class Network {
   // `ends` are those of the marked pair, which need be no edge here.
   draw({ rows, sets, strongest, focus, marked, ends, colors, word }) {
     const { fit } = this;
-    const count = fit.names.length;
+    const places = fit.overview && arrange(fit, rows, focus, ends);
+    const nodes = places ? [...places.keys()] : range(fit.names.length);
+    const count = nodes.length;
+    if (places) {
+      fit.layout = fit.names.map((_, node) => places.get(node) ?? [NaN, NaN]);
+      rows = rows.filter((row) => fit.ends(row.pair).every((node) => places.has(node)));
+    }
     Object.assign(this, { focus, nodeSize: count <= 30 ? 13 : count <= 150 ? 8 : 4.5 });
     this.rows = [...rows].sort((a, b) => this.lit(a) - this.lit(b) || mostProbableFirst(b, a));
     const lit = rows.filter((row) => this.lit(row));
-    this.near = new Set(focus === null ? range(count) : [focus, ...(ends ?? []), ...lit.flatMap((row) => fit.ends(row.pair))]);
+    this.near = new Set(focus === null ? nodes : [focus, ...(ends ?? []), ...lit.flatMap((row) => fit.ends(row.pair))]);
 
     const widest = count <= 30 ? 10 : 6;
     const width = (value) => 0.6 + (widest * Math.abs(value)) / strongest;
@@ -144,7 +150,7 @@ class Network {
     }, this.rows);
     this.fill("marked", { ...line, width: (row) => width(size(row)) + 8 }, rows.filter((row) => row.pair === marked));
 
-    const weight = new Float64Array(count);
+    const weight = new Float64Array(fit.names.length);
     for (const row of lit) for (const node of fit.ends(row.pair)) weight[node] += Math.abs(row.value);
     for (const node of ends ?? []) weight[node] += 100;
     const ink = (node) => (weight[node] || node === focus || (focus === null && count <= 30) ? "#222222" : "#BBBBBB");
@@ -154,9 +160,9 @@ class Network {
       size: (node) => this.nodeSize + (node === focus || ends?.includes(node) ? 5 : 0),
       fill: (node) => (sets.every(({ cells }) => cells.some((cell) => fit.active(cell, node))) ? ink(node) : "white"),
       line: ink,
-    }, range(count));
+    }, nodes);
 
-    this.named = (count <= 30 ? range(count) : [...this.near]).sort((a, b) => weight[b] - weight[a]);
+    this.named = (count <= 30 ? nodes : [...this.near]).sort((a, b) => weight[b] - weight[a]);
     this.drawNames();
 
     const key = (text, color, height, prob = 1) => ({ text, color, height, alpha: opacity(prob) });

@@ -1,0 +1,1 @@
+"""A shortlist of partners: which pairs are on it, the rounds in which they play, and their data."""
