@@ -14,6 +14,7 @@ from benchmarks.accuracy import (
     answers,
     changes,
     consistency,
+    diaries,
     few_changes,
     known_graphs,
     ordinal,
@@ -21,6 +22,7 @@ from benchmarks.accuracy import (
     people,
     prediction,
     proteomes,
+    questions,
     real_data,
     rows,
     sensitivity,
@@ -38,7 +40,7 @@ BENCHMARKS: dict[str, ModuleType] = {
     for module in (
         *(times, startup, small),
         *(few_changes, simulated, known_graphs, real_data, people, rows, settling, changes, answers),
-        *(ordinal, tiny),
+        *(questions, diaries, ordinal, tiny),
         *(large, proteomes, sweeps, race, reading),
         *(paper, prediction, sensitivity, consistency, launches),
     )

@@ -10,6 +10,7 @@ from jggm._common.errors import warn
 from jggm._common.messages import keeping_lists
 from jggm._data.arguments.options import name_list
 from jggm._data.arguments.treatment import Control, Treatment, robust_by_default
+from jggm._data.cells.bins import as_bins
 from jggm._data.dataset import Dataset
 from jggm._data.prepare import prepare
 from jggm._editions.edition import TODAY, Edition, edition_of
@@ -32,14 +33,15 @@ class _Destroyed(NamedTuple):
 def fit(
     table: Any,
     *,
-    space: str | None = None,
+    space: str | Sequence[str] | None = None,
     time: str | None = None,
+    bins: int | Sequence[float] | None = None,
     variables: Sequence[str] | os.PathLike[str] | None = None,
     model: PartialCorrelation | Neighborhood | None = None,
     prior: MRF | Bernoulli | None = None,
     sampler: Literal["pair", "cholesky"] = "pair",
     center: bool = True,
-    transform: Literal["log", "log1p", "rank", "clr", "latent"] | None = None,
+    transform: Literal["log", "log1p", "rank", "clr", "latent"] | Mapping[Any, str | None] | None = None,
     exclude: Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
     time_order: Sequence[Any] | None = None,
@@ -78,8 +80,9 @@ def fit(
     Args:
         table: One row a sample: a path, a pandas or Polars DataFrame, a 2-D array, an xarray or AnnData
             object, or a dict {label: table}.
-        space: The column of parallel groups, such as regions or conditions.
+        space: The column of parallel groups, such as regions or conditions, or a list of crossed ones.
         time: The column of ordered groups.
+        bins: Cuts a continuous `time` into so many periods of about equal size, or at a list of values.
         variables: The nodes, or the path of a file that lists them. By default the other numeric columns.
             Names the columns of an array.
         model: `PartialCorrelation()`, the default, or the paper's `Neighborhood()`.
@@ -88,7 +91,8 @@ def fit(
         center: Remove each group's mean, at the cost of one degree of freedom.
         transform: "log", "log1p" or "rank", applied to every variable, or "clr" for counts or shares of
             which only the ratios within a row mean anything. "latent" takes each variable as an ordered cut
-            of a normal one: for ordinal and binary items, limits of detection and many zeros.
+            of a normal one: for ordinal and binary items, limits of detection and many zeros. A dict
+            gives single columns one of the first three, with the key None for all others.
         exclude: Columns that are not variables.
         covariates: Columns to regress out in each group. `"C(batch)"` takes numbers as categories.
         time_order: Every time label, earliest first.
@@ -214,7 +218,8 @@ class _Source:
         names = ("center", "transform", "subject", "sequence", "robust", "hidden", "sample_weight")
         treatment = Treatment.of(**{name: options[name] for name in names}, control=self.control)
         return {
-            "transform": treatment.transform,
+            "transform": treatment.transforms,
+            "bins": list(bins) if isinstance(bins := as_bins(options["bins"]), tuple) else bins,
             "center": treatment.center,
             **treatment.settings(),
             "covariates": list(options["covariates"] or ()),

@@ -13,7 +13,7 @@ from jggm._common.errors import InputError
 from jggm._common.messages import option
 from jggm._data.arguments.request import Request, as_request
 from jggm._data.arguments.treatment import robust_by_default
-from jggm._data.dataset import Axis, Dataset
+from jggm._data.dataset import Axis, Dataset, columns_of
 from jggm._data.inspection import Inspection
 from jggm._data.observe import Observations, observe, opened
 from jggm._data.prepare import from_covariances, within_memory
@@ -27,7 +27,7 @@ from jggm._read.table import Table, Verdict
 # The arguments of `fit` that have no bearing on what is read
 SAMPLING = (
     *("prior", "sampler", "chains", "warmup", "draws", "thin", "seed", "keep_edges", "dtype", "devices"),
-    *("checkpoint", "checkpoint_every", "progress"),
+    *("checkpoint", "checkpoint_every", "progress", "partners"),
 )
 CORNER = 5
 
@@ -86,7 +86,7 @@ def _of_rows(given: Any, source: Source, request: Request, observed: Observation
 def _verdicts(table: Table, request: Request, variables: set[str]) -> list[Verdict]:
     roles, treatment = request.roles, request.treatment
     named = {
-        "space": (roles.space,),
+        "space": (roles.space, *roles.crossed),
         "time": (roles.time,),
         "subject": (treatment.subject,),
         "sequence": treatment.sequence or (),
@@ -158,7 +158,7 @@ def _columns(verdicts: Sequence[Verdict]) -> pd.DataFrame:
 
 
 def _cells(space: Axis | None, time: Axis | None, sizes: Any) -> pd.DataFrame:
-    axes = [axis for axis in (space, time) if axis]
+    axes = columns_of(space, time)
     rows = [
         (*labels, int(size)) for labels, size in zip(product(*(a.labels for a in axes)), sizes, strict=True)
     ]

@@ -13,6 +13,7 @@ from jggm._interop.chain import Info, State, init, log_density, sweep
 from jggm._interop.field import log_normalizer, update_field
 from jggm._interop.gram import Stats, draw_coefficients, gram_stats
 from jggm._interop.latent import draw_latent, latent_bounds
+from jggm._interop.repair import positive_definite
 
 __all__ = [
     "Info",
@@ -25,6 +26,7 @@ __all__ = [
     "latent_bounds",
     "log_density",
     "log_normalizer",
+    "positive_definite",
     "sweep",
     "update_field",
 ]

@@ -17,7 +17,7 @@ from jggm.simulate import Simulation
 GROUPS = ("a", "b")
 
 
-def _graphs(rng: np.random.Generator, p: int, most: int = 3) -> Float[np.ndarray, "group node node"]:
+def two_graphs(rng: np.random.Generator, p: int, most: int = 3) -> Float[np.ndarray, "group node node"]:
     """Precision matrices with a unit diagonal, and about p edges, of which a sixth move.
 
     A variable has at `most` so many edges: three of 0.15 to 0.3, or two of 0.3 to 0.45.
@@ -34,7 +34,7 @@ def _graphs(rng: np.random.Generator, p: int, most: int = 3) -> Float[np.ndarray
     return np.eye(p) - upper - upper.mT
 
 
-def _normal(rng: np.random.Generator, precision: np.ndarray, n: int) -> Float[np.ndarray, "row node"]:
+def normal(rng: np.random.Generator, precision: np.ndarray, n: int) -> Float[np.ndarray, "row node"]:
     values, vectors = np.linalg.eigh(precision)
     return rng.standard_normal((n, len(values))) @ (vectors / np.sqrt(values) @ vectors.T)
 
@@ -75,7 +75,7 @@ class People:
 
     def simulate(self, seed: int) -> Simulation:
         rng, p = np.random.default_rng([seed, 3]), self.p
-        graphs = _graphs(rng, p)
+        graphs = two_graphs(rng, p)
         days = np.full(2 * self.people, self.days)
         shift = np.triu(rng.standard_normal((len(days), p, p)), 1) * self.spread
         if self.uneven:
@@ -89,7 +89,7 @@ class People:
             own = own * (graph != 0) if self.only_edges else own
             if self.only_edges:  # Deviations shrink as far as a valid matrix needs.
                 own *= min(1, 0.9 / -np.linalg.eigvals(np.linalg.solve(graph, own)).real.min())
-                x = _normal(rng, graph + own, days[person])
+                x = normal(rng, graph + own, days[person])
             else:
                 x = self._deviating(rng, graph, own, days[person])
             for t in range(1, len(x)):
@@ -105,7 +105,7 @@ class People:
         """Rows with the precision R exp(own) R for R² = graph, which keeps the population's zeros."""
         values, vectors = np.linalg.eigh(graph)
         sizes, axes = np.linalg.eigh(own)
-        return _normal(rng, axes * np.exp(sizes) @ axes.T, n) @ (vectors / np.sqrt(values) @ vectors.T)
+        return normal(rng, axes * np.exp(sizes) @ axes.T, n) @ (vectors / np.sqrt(values) @ vectors.T)
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Donors:
         own = np.stack([np.eye(self.p)] * 2) * 0.75
         own[:, first, first + 1] = own[:, first + 1, first] = 0.7 * (np.arange(len(first)) % 4 >= [[0], [1]])
         rows = [
-            _normal(rng, np.linalg.inv(each), self.donors * self.rows)
+            normal(rng, np.linalg.inv(each), self.donors * self.rows)
             + 0.5 * rng.standard_normal((self.donors, self.p)).repeat(self.rows, axis=0)
             for each in own
         ]
@@ -160,7 +160,7 @@ class Brains:
 
     def simulate(self, seed: int) -> Simulation:
         rng, n, p = np.random.default_rng([seed, 7]), self.donors * self.periods, self.p
-        graphs, share = _graphs(rng, p, most=2).repeat(self.regions // 2, axis=0), rng.uniform(0.3, 0.9, p)
+        graphs, share = two_graphs(rng, p, most=2).repeat(self.regions // 2, axis=0), rng.uniform(0.3, 0.9, p)
         terms = np.sqrt(share) * rng.standard_normal((n, p))
         terms = terms + np.sqrt(1 - share) * rng.standard_normal((self.regions, n, p))
         values, vectors = np.linalg.eigh(graphs)
@@ -197,14 +197,14 @@ class Lagged:
 
     def simulate(self, seed: int) -> Simulation:
         rng, p = np.random.default_rng([seed, 5]), self.p
-        graphs, effects = _graphs(rng, p), np.zeros((p, p))
+        graphs, effects = two_graphs(rng, p), np.zeros((p, p))
         for node in range(p):
             effects[node, (node + 1 + rng.permutation(p - 1)[:2]) % p] = 0.3 * rng.choice([-1, 1], 2)
         if self.dense:
             effects = rng.standard_normal((p, p)) * 0.3 * np.sqrt(2 / p)
         # Scaled so that the series stays bounded, whatever the lag
         effects *= min(1, 0.5 / np.abs(np.linalg.eigvals(effects)).max())
-        rows = [_normal(rng, graph, self.days + 50) for graph in graphs]
+        rows = [normal(rng, graph, self.days + 50) for graph in graphs]
         for x in rows:
             for t in range(self.lag, len(x)):
                 x[t] += 0.4 * x[t - 1] + effects @ x[t - self.lag]
@@ -232,10 +232,10 @@ class Survey:
 
     def simulate(self, seed: int) -> Simulation:
         rng, units = np.random.default_rng([seed, 6]), self.n // self.cluster
-        graphs, rows, weights = _graphs(rng, self.p), [], []
+        graphs, rows, weights = two_graphs(rng, self.p), [], []
         for graph in graphs:
-            own = _normal(rng, graph, 20 * self.n).reshape(-1, self.cluster, self.p)
-            x = np.sqrt(0.6) * own + np.sqrt(0.4) * _normal(rng, graph, len(own))[:, None]
+            own = normal(rng, graph, 20 * self.n).reshape(-1, self.cluster, self.p)
+            x = np.sqrt(0.6) * own + np.sqrt(0.4) * normal(rng, graph, len(own))[:, None]
             score = x[..., :6].sum(axis=(1, 2))
             chance = np.where(np.abs(score) > score.std(), 6, 1) * np.exp(0.5 * rng.standard_normal(len(x)))
             chance = np.minimum(chance * units / chance.sum(), 1)

@@ -16,18 +16,23 @@ TABLES = (
     "adjacency",
     "changes",
     "differences",
+    "trends",
+    "set_changes",
     "centrality",
     "centrality_changes",
     "modules",
     "checks",
+    "lagged",
+    "lagged_changes",
+    "between",
 )
-FIGURES = ("networks", "each_network", "around", "matrix", "edge", "bic", "changes")
+FIGURES = ("networks", "each_network", "around", "matrix", "edge", "bic", "changes", "lagged", "between")
 FIGURE_FORMATS = ("png", "pdf", "svg")
 REPORT = (
     "report.html",
     "summary.txt",
     "methods.txt",
-    "edges.graphml",
+    *(f"{name}.graphml" for name in ("edges", "lagged", "between")),
     *(f"{name}.csv" for name in TABLES),
     *(f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_FORMATS),
 )

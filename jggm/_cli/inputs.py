@@ -3,11 +3,16 @@
 import argparse
 import csv
 import re
+from contextlib import suppress
 from typing import Any
 
+from jggm._common.errors import InputError
+
+TRANSFORMS = ("log", "log1p", "rank", "clr", "latent")
 OPTIONS = (
     "space",
     "time",
+    "bins",
     "variables",
     "exclude",
     "covariates",
@@ -40,8 +45,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a table as text, Excel, Parquet, h5ad, SPSS or Stata")
 
     data = parser.add_argument_group("data")
-    data.add_argument("--space", metavar="COL", help="column of parallel groups, such as regions")
+    data.add_argument("--space", metavar="COL", help="column of parallel groups, or crossed ones: sex,diet")
     data.add_argument("--time", metavar="COL", help="column of ordered groups, such as periods")
+    data.add_argument(
+        "--bins", type=_bins, metavar="K", help="cut --time into K periods, or at values: 25,30"
+    )
     data.add_argument(
         "--variables", **names, help="the nodes, or a file that lists them (default: the numeric columns)"
     )
@@ -49,7 +57,10 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     data.add_argument("--exclude", **names, help="columns that are not variables")
     data.add_argument("--covariates", **names, help="columns to adjust for, such as age or batch")
     data.add_argument(
-        "--transform", choices=("log", "log1p", "rank", "clr", "latent"), help="applied to every variable"
+        "--transform",
+        type=_transform,
+        metavar="KIND",
+        help="log, log1p, rank, clr or latent; for single columns, crp=log or log,crp=log1p",
     )
     data.add_argument("--no-center", dest="center", action="store_false", help="take every mean to be zero")
     data.add_argument("--time-order", **names, help="the time labels, earliest first")
@@ -116,7 +127,37 @@ def input_options(args: argparse.Namespace) -> dict[str, Any]:
         options["missing"] = _codes(options["missing"])
     if args.no_missing:
         options["missing"] = False
+    if "," in options.get("space", "") and not _is_column(args.file, options):
+        options["space"] = _names(options["space"])
     return options
+
+
+def _is_column(file: str, options: dict[str, Any]) -> bool:
+    """Whether the space is one column whose name holds a comma."""
+    from jggm._data.arguments.request import as_request  # `--help` does without these.
+    from jggm._data.observe import opened
+
+    with suppress(InputError), opened(file, as_request(file, **options)) as (source, request):
+        return request.roles.space in source.table.places
+    return False
+
+
+def _bins(text: str) -> int | list[float]:
+    """A single cut at a whole number is written with a comma or a point after it."""
+    try:
+        return int(text) if text.isdecimal() else [float(field) for field in _names(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is neither a number of periods nor a list of values"
+        ) from None
+
+
+def _transform(text: str) -> str | dict[str | None, str | None]:
+    fields = [field.rpartition("=") for field in _names(text)]
+    kinds = {name or None: None if kind == "none" else kind for name, _, kind in fields}
+    if not fields or not set(kinds.values()) <= {None, *TRANSFORMS}:
+        raise argparse.ArgumentTypeError(f"invalid choice: {text!r} (choose from {', '.join(TRANSFORMS)})")
+    return text if text in TRANSFORMS else kinds
 
 
 def _codes(fields: list[str]) -> dict[str | None, list[str]]:

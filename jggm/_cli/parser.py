@@ -9,7 +9,18 @@ from jggm._cli.inputs import add_input_arguments
 from jggm._cli.sampling import add_sampling_arguments
 
 # What only `report` takes: most of it names labels, which are not known before the fit.
-QUESTIONS = ("compare", "min_change", "kind", "measure", "by", "change", "edge", "around", "communities")
+QUESTIONS: tuple[str, ...] = (
+    "compare",
+    "min_change",
+    "kind",
+    "measure",
+    "by",
+    "change",
+    "edge",
+    "around",
+    "communities",
+)
+QUESTIONS += ("sets",)
 
 
 class Parser(argparse.ArgumentParser):
@@ -100,6 +111,7 @@ def _add_tables(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("further tables, each in a CSV file of its name")
     for flag, text in {
         "--differences": "the edges that differ among any of the groups",
+        "--trends": "the edges that grow or fade with time",
         "--centrality": "strength, expected influence and degree of each variable",
         "--modules": "the module of each variable in each graph",
         "--checks": "each assumption, and whether it holds",
@@ -130,6 +142,13 @@ def _add_questions(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--communities", metavar="FILE", help="CSV of variable, community: adds bridges to --centrality"
+    )
+    group.add_argument(
+        "--sets",
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="which sets of a GMT file change from A to B; without one, the whole network",
     )
     group.add_argument("--by", metavar="COL", help="--differences among this column's labels only")
     group.add_argument(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from jggm._cli.side_files import two_columns
 from jggm._common.errors import InputError
+from jggm._results.answers.lagged import has_lagged
 from jggm._results.answers.modules import module_table
 from jggm._results.answers.selection import RuleOptions, Selection, make_rule
 from jggm._results.cells import Cells, describe_cells, find_node, find_pair
@@ -32,8 +33,12 @@ def check_questions(args: argparse.Namespace) -> None:
     make_rule(_rule(args))
     if args.kind is not None and not args.compare:
         raise InputError("--kind applies to a comparison. Add --compare A B.")
-    if args.min_change is not None and not (args.compare or args.differences):
+    if args.min_change is not None and not (args.compare or args.differences or args.trends):
         raise InputError("--min-change applies to a comparison. Add --compare A B or --differences.")
+    if args.sets is not None and not args.compare:
+        raise InputError("--sets applies to a comparison. Add --compare A B.")
+    if args.command == "fit" and args.trends and not args.time:
+        raise InputError("--trends needs ordered groups. Name their column with --time.")
     if _given(args, "by", "change") and not args.differences:
         raise InputError("--by and --change say which differences to list. Add --differences.")
     if args.measure is not None and not (args.centrality and args.compare):
@@ -63,6 +68,16 @@ def answer(args: argparse.Namespace, fit: Fit) -> Answers:
         found.lines["Changes"] = _lines(
             tables["changes"], f"{what} from {describe_cells(a)} to {describe_cells(b)}"
         )
+    if found.sides and has_lagged(record):
+        tables["lagged_changes"] = fit.lagged_changes(*found.sides, **calls)
+        found.lines["Lagged"] = _lines(tables["lagged_changes"], " changes of lagged effects")
+    if args.sets is not None and found.sides:
+        sets = None if args.sets is True else args.sets
+        tables["set_changes"] = fit.set_changes(sets, *found.sides, **_given(args, "fdr", "threshold"))
+        found.lines["Sets"] = _lines(tables["set_changes"], " rewired")
+    if args.trends:
+        tables["trends"] = fit.trends(**calls)
+        found.lines["Trends"] = _lines(tables["trends"], " growing or fading")
     if args.differences:
         change = _sides(record, "--change", args.change) if args.change else None
         tables["differences"] = fit.differences(by=args.by, change=change, **calls)

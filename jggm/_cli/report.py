@@ -12,8 +12,10 @@ from jggm._cli.questions import Answers
 from jggm._common.atomic import replacing
 from jggm._common.errors import InputError
 from jggm._results import summary
+from jggm._results.answers.lagged import has_lagged, lagged_table
 from jggm._results.answers.likeness import leading_network
 from jggm._results.answers.pooled import Pooled
+from jggm._results.answers.selection import Rule, Selection
 from jggm._results.fit import Fit
 from jggm._results.methods import methods_paragraph
 from jggm._results.record import Record
@@ -59,6 +61,7 @@ def write_report(fit: Fit, answers: Answers, folder: Path, figures: str) -> tupl
         warnings.warn(
             f"Over {MOST_DRAWN:,} edges are selected, so no network is drawn or exported.", stacklevel=1
         )
+    written += _write_series(fit, selection, folder, figures)
     text = summary.as_text(summary.sections(selection, fit.diagnostics(), all_notes=True) | answers.lines)
     for name, content in {
         "summary.txt": text,
@@ -67,13 +70,45 @@ def write_report(fit: Fit, answers: Answers, folder: Path, figures: str) -> tupl
         written.append(name)
         with replacing(folder / name) as scratch:
             scratch.write_text(content + "\n", encoding="utf-8")
-    render(selection, fit.diagnostics(), fit.checks()).write(folder / "report.html")
+    render(selection, fit.diagnostics(), fit.checks(), fit.between).write(folder / "report.html")
     written.append("report.html")
     if figures != "none":
         for name, ax in _draw(answers):
             written.append(f"{name}.{figures}")
             _save(ax, folder / written[-1], figures)
     return text, written
+
+
+def _write_series(fit: Fit, selection: Selection, folder: Path, figures: str) -> list[str]:
+    """The lagged network and that between people, each as a table, a graph and a figure."""
+    if not has_lagged(fit._record):
+        return []
+    import matplotlib
+
+    matplotlib.use("agg")
+    from jggm._results.plots import lagged, networks
+
+    own, written = Selection(fit._record, Rule() if selection.rule.criterion else selection.rule), []
+    for name in ("lagged", "between") if fit._record.dataset.subjects else ("lagged",):
+        try:
+            directed = name == "lagged"
+            chosen = own if directed else Selection(fit.between()._record, own.rule)
+            write_csv(
+                lagged_table(own.record, own.rule) if directed else chosen.table(), folder / f"{name}.csv"
+            )
+            write_graphml(chosen, folder / f"{name}.graphml", None, directed)
+            written += [f"{name}.csv", f"{name}.graphml"]
+            if figures != "none":
+                ax = (
+                    lagged.plot_lagged(own.record, own.rule, None, None, None)
+                    if directed
+                    else networks.plot_networks(chosen, None, None, None)
+                )
+                _save(ax, folder / f"{name}.{figures}", figures)
+                written.append(f"{name}.{figures}")
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=1)
+    return written
 
 
 def _draw(answers: Answers) -> Iterator[tuple[str, "Axes"]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -21,11 +21,20 @@ class Axis:
         name: The user's column.
         labels: In grid order: text, integers, floats or datetime64, all of one kind.
         positions: Where numeric or dated times lie (dates in days), increasing. None otherwise.
+        factors: Of a space that crosses several columns. Its labels are their combinations, the last fastest.
+        cuts: Of a time that was cut into bins, the values at which each later one begins.
     """
 
     name: str
     labels: np.ndarray
     positions: Float[np.ndarray, " label"] | None = None
+    factors: tuple["Axis", ...] = ()
+    cuts: Float[np.ndarray, " label-1"] | None = None
+
+
+def columns_of(space: Axis | None, time: Axis | None) -> tuple[Axis, ...]:
+    """An axis for each of the user's group columns."""
+    return (*(space.factors or (space,) if space else ()), *((time,) if time else ()))
 
 
 class Check(NamedTuple):
@@ -36,6 +45,29 @@ class Check(NamedTuple):
     value: float
     remedy: str = ""
     note: str = ""
+
+
+class Dynamics(NamedTuple):
+    """What the model of a series shows, beside the same-moment network.
+
+    Attributes:
+        without_past: The rows that follow no other directly.
+        personal, trends: Whether each person has a level, and whether each series has a trend.
+        obstacle: Why there are no lagged effects, if there are none.
+        estimate, variance: Of the lagged effects, from each cell's own rows.
+        levels, people, worth: The covariance of the people's levels, and how many exactly known ones it is
+            worth. For each cell, or for all together if each is a person.
+    """
+
+    without_past: int
+    personal: bool
+    trends: bool
+    obstacle: str = ""
+    estimate: Float[np.ndarray, "cell target source"] | None = None
+    variance: Float[np.ndarray, "cell target source"] | None = None
+    levels: Float[np.ndarray, "group node node"] | None = None
+    people: Int[np.ndarray, " group"] | None = None
+    worth: Float[np.ndarray, " group"] | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +113,7 @@ class Dataset:
         seen: Of latent variables, the share of the variance that the observed values show.
         ties: The chance that two values of a variable are equal, on average over a cell's variables.
         background: With a shortlist, the variance v of `jggm._data.background`.
+        subjects: How many `subject` names.
         lists: The text of each list that a note cuts short, with the rest of it.
         digest: Identifies the input before any treatment.
         memory: The rows without their `Treatment`. None for covariance matrices, and for a negative control.
@@ -112,6 +145,8 @@ class Dataset:
     seen: Float[np.ndarray, "cell node"] | None = None
     lists: dict[str, str] | None = None
     background: Float[np.ndarray, " cell"] | None = None
+    subjects: int | None = None
+    dynamics: Dynamics | None = None
 
     def with_check(self, check: Check) -> "Dataset":
         return replace(self, checks=(*self.checks, check), notes=(*self.notes, *filter(None, [check.note])))
@@ -122,7 +157,17 @@ class Dataset:
 
     @property
     def axes(self) -> tuple[Axis, ...]:
-        return tuple(axis for axis in (self.space, self.time) if axis)
+        return columns_of(self.space, self.time)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of labels of each of the `axes`."""
+        return tuple(len(axis.labels) for axis in self.axes)
+
+    def places(self, cell: Any) -> dict[str, Any]:
+        """Where some cells lie along each of the `axes`."""
+        found = np.unravel_index(np.asarray(cell, int), self.shape or (1,))
+        return {axis.name: place for axis, place in zip(self.axes, found, strict=False)}
 
     @property
     def grid(self) -> tuple[int, int]:
@@ -131,8 +176,8 @@ class Dataset:
 
     def cell_name(self, cell: int) -> str:
         """A cell as messages name it, such as `region=MFC, period=3`."""
-        places = zip((self.space, self.time), divmod(cell, self.grid[1]), strict=True)
-        return ", ".join(f"{axis.name}={axis.labels[k]}" for axis, k in places if axis) or "the data"
+        places = self.places(cell)
+        return ", ".join(f"{axis.name}={axis.labels[places[axis.name]]}" for axis in self.axes) or "the data"
 
     def cell_names(self, cells: Iterable[int]) -> str:
         return listing([self.cell_name(cell) for cell in cells], quoted=False, separator="; ")

@@ -88,10 +88,12 @@ def _dated(table: Table, request: Request) -> Request:
 def observe(table: Table, request: Request) -> Observations:
     """The values of every row, and which rows of each cell can be used."""
     roles = request.roles
-    grid = build_grid(table, roles, request.time_order, request.date_format)
+    grid = build_grid(table, roles, request.time_order, request.date_format, request.bins)
     names, x = read_variables(table, roles, request.duplicates)
-    covariates = read_covariates(table, roles.covariates, request.categorical)
-    labels = " or ".join(quote(name) for name in (roles.space, roles.time) if name)
+    covariates = read_covariates(
+        table, roles.covariates, request.categorical, roles.time if request.bins else None
+    )
+    labels = " or ".join(quote(name) for name in roles.groups)
     kept, expired = np.ones(len(x), bool), np.zeros(len(x), bool)
     if request.treatment.sequence and (expired := unanswered(x)).any():
         expired &= unplaced(table, grid.cell, request.treatment, request.codes.get(None, ()))

@@ -19,7 +19,7 @@ from jggm._data.checks.collinear import check_collinear, name_sums, refuse_copie
 from jggm._data.checks.review import review
 from jggm._data.checks.suspects import spare_columns
 from jggm._data.checks.totals import near_totals
-from jggm._data.dataset import Check, Dataset, Rows
+from jggm._data.dataset import Check, Dataset, Rows, columns_of
 from jggm._data.digest import digest
 from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remove_factors
@@ -34,9 +34,11 @@ from jggm._data.rows.sampling import read_sample_weights
 from jggm._data.rows.stack import OWN_SCALE, Stack
 from jggm._data.rows.treat import TODAY, Method, treat
 from jggm._data.rows.weights import Weights
+from jggm._data.series.model import fit_model
+from jggm._data.series.treatment import Diary, without_levels
 from jggm._data.variables import latent
 from jggm._data.variables.composition import are_counts, are_shares, response_to_total
-from jggm._data.variables.transforms import apply_transform
+from jggm._data.variables.transforms import apply_transforms
 from jggm._read.table import Table
 
 _RESTORED = "The variance that is gone was restored under the model, since its lack would give false edges."
@@ -53,12 +55,13 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
         observed = observed._replace(members=members)
     links = read_links(table, members, treatment)
     links = replace(links, weight=None if weight is None else weight[links.rows])
-    identity, groups = _identify(observed, links), [axis.name for axis in (grid.space, grid.time) if axis]
+    identity, groups = _identify(observed, links), [axis.name for axis in columns_of(grid.space, grid.time)]
+    subjects = None if links.subject is None else int(links.subject.max()) + 1
     if method.own_graphs and treatment.subject in groups:
         # Each subject has graphs of its own, which are of no population.
         links = replace(links, subject=None)
     raw, cell = x[links.rows], np.repeat(np.arange(len(members)), [len(rows) for rows in members])
-    response = apply_transform(treatment.transform, x, members, names, table, links)
+    response = apply_transforms(treatment.transforms, x, members, names, table, links)
     by_cell = np.split(raw, np.cumsum([len(rows) for rows in members])[:-1])
     if response is None and method.restores_lost and not cut and are_shares(raw):
         response = response_to_total(raw, x[links.rows])
@@ -78,19 +81,35 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
             links, cell, len(grid.time.labels) if grid.time else 1, control.seed
         )
         raw = raw[pd.Index(before).get_indexer(links.rows)]
-    stack = stack_rows(
-        x, covariates, links, np.bincount(cell, minlength=grid.size), treatment.center, method.series_levels
-    )
+    sizes, diary = np.bincount(cell, minlength=grid.size), None
+    if links.series is not None and method.multilevel:
+        stack, levels, personal = without_levels(x, covariates, links, sizes, treatment.center)
+    else:
+        links = replace(links, series=links.series and replace(links.series, clock=None))
+        stack = stack_rows(x, covariates, links, sizes, treatment.center, None)
     if control and control.destroy == "edges":
         stack = destroy_edges(stack, links, control.seed, notes)
+    if links.series is not None and method.multilevel:
+        diary = Diary(links, stack, levels, personal, fit_model(stack, links, levels))
     cells = stack.cells
     lost, lost_df = _examine(cells, names, grid, notes, method, response)
     restored = any(along.size for along in lost)
     if cut:
         latent.check_directions(restored, name_sums(lost, names))
-    totals = [] if restored and response is None else near_totals(raw, cell, names, bool(treatment.transform))
+    totals = (
+        [] if restored and response is None else near_totals(raw, cell, names, bool(treatment.transforms))
+    )
     notes += totals
-    treated = treat(stack, links, lost, lost_df, _untied(raw, stack), treatment, method)
+    treated = treat(
+        stack,
+        links,
+        lost,
+        lost_df,
+        _untied(raw, stack),
+        treatment,
+        method,
+        diary.whitened() if diary else None,
+    )
     notes += checks.few_units(treated.evidence, links)
     spare = spare_columns(table, names, [*groups, *treatment.columns])
     found = check_rows(treated, links, table, spare, treatment, restored)
@@ -119,7 +138,11 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
     if (weights.weight != 1).any():
         moved = moved_edges(treated.unweighed, treated.whole, treated.evidence.alone, names, data.cell_name)
         data = replace(data, notes=(*data.notes, *map(printable, moved)))
-    data = replace(data, rows=rows, digest=identity, memory=memory, **treated.tempering())
+    data = replace(data, rows=rows, digest=identity, memory=memory, subjects=subjects, **treated.tempering())
+    if diary:
+        own_graphs = groups == [treatment.subject]
+        whole = None if control or not treatment.center else x[links.rows]
+        data = replace(data, dynamics=diary.dynamics(whole, covariates.design(links.rows), own_graphs))
     if cut:
         return latent.with_bounds(
             data, by_cell, [covariates.design(links.rows[rows]) for rows in stack.slices]

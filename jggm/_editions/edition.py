@@ -33,7 +33,7 @@ TODAY = Edition()
 THIRD = Edition(3, priors=priors.third, floors_slab=True, has_patterns=False)
 SECOND = Edition(
     2,
-    Method(inflation.assume, shares_factors=False, own_graphs=False, series_levels=False, cross_lags=False),
+    Method(inflation.assume, shares_factors=False, own_graphs=False, multilevel=False),
     priors.second,
     measures_evidence=False,
     floors_slab=True,

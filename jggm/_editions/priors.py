@@ -26,7 +26,7 @@ def own_floor(df: Float[np.ndarray, "..."]) -> float:
 def third(problem: Problem) -> Problem:
     """All pairs varied alike, a cell's own term had a floor, and the couplings' bounds never grew."""
     model, prior = problem.posterior
-    lower = MOST_PULL / most_pull(problem.plan.nodes, problem.plan.cells)
+    lower = MOST_PULL / most_pull(model.schedule.nodes, len(model.data.df))
     if lower < 1 and problem.settings["prior_values"]["name"] == "MRF":
         couplings = {"eta_space", "eta_time"} & set(prior.hypers) - set(problem.chosen)
         prior = replace(prior, hypers=prior.hypers | {x: _lowered(prior.hypers[x], lower) for x in couplings})

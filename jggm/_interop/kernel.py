@@ -14,13 +14,12 @@ from numpyro.util import is_prng_key
 
 from jggm._common.errors import InputError
 from jggm._interop import chain
-from jggm._interop.gram import Stats, gram_stats
+from jggm._interop.gram import gram_stats
 from jggm._interop.likelihood import CellNormal
+from jggm._interop.repair import positive_definite
 
 # The share of warm-up during which the priors' units follow the residuals.
 _SETTLING = 0.5
-# The most variance that the means' likelihood allows in a direction, over what the residuals show there.
-_MOST_VARIANCE = 2.0
 
 Site = dict[str, Any]
 
@@ -209,19 +208,3 @@ def _update(
     return state._replace(chain=moved), {
         label: x.reshape(shape) for label, x in matrices.items()
     } | info.hypers
-
-
-def positive_definite(precision: Float[Array, "*grid node node"], stats: Stats) -> Array:
-    """Raise the eigenvalues that imply far more variance than the residuals have, or a negative one.
-
-    Other matrices come back unchanged, zeros included. In standard units, a direction counts as having
-    a variance of at least 1, since a few samples can show nearly none by chance.
-    """
-    squares = (stats.root**2).sum(-2) / jnp.maximum(stats.df, 1)[..., None]
-    unit = jnp.sqrt(jnp.where(stats.active, squares, 1 / jnp.diagonal(precision, axis1=-2, axis2=-1)))
-    outer = unit[..., :, None] * unit[..., None, :]
-    values, vectors = jnp.linalg.eigh(precision * outer)
-    along = jnp.matmul(stats.root / unit[..., None, :], vectors, precision=lax.Precision.HIGHEST)
-    variance = jnp.maximum((along**2).sum(-2) / jnp.maximum(stats.df, 1)[..., None], 1)
-    lift = vectors * jnp.sqrt(jnp.maximum(1 / (_MOST_VARIANCE * variance) - values, 0))[..., None, :]
-    return precision + jnp.matmul(lift, lift.mT, precision=lax.Precision.HIGHEST) / outer

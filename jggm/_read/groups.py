@@ -44,7 +44,7 @@ def group_columns(groups: Mapping[Any, Any], roles: Roles) -> dict[str, pd.Categ
     if not groups:
         raise InputError("The dict of groups is empty. Give one table for each group.")
     keys = [key if isinstance(key, tuple) else (key,) for key in groups]
-    names = [name for name in (roles.space, roles.time) if name] or [DEFAULT_GROUP]
+    names = list(roles.groups) or [DEFAULT_GROUP]
     if len(names) == 2 and len(keys[0]) == 1:
         # The tables bring one of the two themselves. The keys stand for the one that varies less in them.
         tables = [from_object(_group(*item, roles), roles) for item in groups.items()]
@@ -52,8 +52,9 @@ def group_columns(groups: Mapping[Any, Any], roles: Roles) -> dict[str, pd.Categ
         if any(spread.values()):
             names = [min(names, key=spread.__getitem__)]
     if any(len(key) != len(names) for key in keys):
+        space = [roles.space, *roles.crossed] if roles.crossed else roles.space
         raise InputError(
-            f"The keys {listing(list(groups))} do not fit space={roles.space!r} and time={roles.time!r}. Use "
+            f"The keys {listing(list(groups))} do not fit space={space!r} and time={roles.time!r}. Use "
             "one label a group and name one of the two, or use (region, period) pairs and name both."
         )
     sides = {name: pd.Series([key[k] for key in keys], dtype=object) for k, name in enumerate(names)}
@@ -83,7 +84,7 @@ def from_subjects(tables: Sequence[Any], roles: Roles) -> Table:
     """Stack a list of tables. Their places stand for the group or subject column that they lack."""
     stacked, subject = _stacked(dict(enumerate(tables)), roles, "subject")
     named = roles.spelled_as(stacked)
-    lacking = [name for name in {named.space, named.time, named.subject} if name and name not in stacked]
+    lacking = [name for name in {*named.groups, named.subject} if name and name not in stacked]
     if len(lacking) > 1:
         raise InputError(
             f"The places in the list cannot stand for each of {listing(sorted(lacking))}. For groups of "

@@ -33,7 +33,8 @@ def check_cells(sizes: dict[str, int], so_far: bool = False) -> None:
         sides = " and ".join(f"{name!r} has {least}{size:,} distinct values" for name, size in sizes.items())
         raise InputError(
             f"Column {sides}, which makes {least}{cells:,} groups; the limit is {MAX_CELLS:,}. Group the "
-            f"values into fewer labels, or adjust for the column with {option('covariates')}."
+            f"values into fewer labels, or adjust for the column with {option('covariates')}. A continuous "
+            f"time can be cut with {option('bins')}."
         )
 
 

@@ -115,7 +115,7 @@ def _from_anndata(source: Any, roles: Roles) -> pd.DataFrame:
     obs = source.obs.set_axis(column_names(source.obs), axis=1)
     roles = roles.spelled_as([*obs, *genes])
     for name in (*roles.others, *(() if roles.listed else roles.variables or ())):
-        if name not in obs and name not in genes and name not in (roles.space, roles.time):
+        if name not in obs and name not in genes and name not in roles.groups:
             raise unknown("column", name, [*obs, *genes])
     # Select before making a sparse matrix dense.
     wanted = np.flatnonzero(genes.isin([*(roles.variables or genes), *roles.others]))

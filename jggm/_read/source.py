@@ -141,9 +141,7 @@ def _arrange(
     table = turn(found, roles, symbols, annotated=annotation is not None)
     if not layout.turned:
         groups = [name for name in table.names if name in table.aside]
-        offer = (
-            f" Groups can come from {listing(groups)}." if groups and not (roles.space or roles.time) else ""
-        )
+        offer = f" Groups can come from {listing(groups)}." if groups and not roles.groups else ""
         size = count(len(table.rows), "sample")
         table.notes.insert(0, f"Read the table as {found.kind}: one row a variable, and {size}.{offer}")
     hint = None if found.kind or sheet else turned_hint(table, found.table)
@@ -190,7 +188,7 @@ def is_path(source: Any) -> bool:
 def _as_matrix(table: Table, roles: Roles, layout: Layout) -> Matrix | None:
     if layout.turned:
         return _count_table(table) or Matrix(table)
-    groups = [name for name in (roles.space, roles.time, *roles.links) if name]
+    groups = [name for name in (*roles.groups, *roles.links) if name]
     if layout.transpose is False or table.declared or any(name in table.places for name in groups):
         return None
     if counts := _count_table(table):

@@ -59,16 +59,18 @@ class Roles:
     duplicates: str | None = None
     # The one among `links` that names the subjects
     subject: str | None = None
+    # Further factors of space, which are crossed with the first
+    crossed: tuple[str, ...] = ()
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The columns whose labels make the groups."""
+        return tuple(name for name in (self.space, *self.crossed, self.time) if name)
 
     @property
     def others(self) -> tuple[str, ...]:
         """The named columns that are not variables."""
-        return (
-            *(name for name in (self.space, self.time) if name),
-            *self.covariates,
-            *self.links,
-            *self.exclude,
-        )
+        return (*self.groups, *self.covariates, *self.links, *self.exclude)
 
     def spellings(self, known: Iterable[str]) -> dict[str, str]:
         """For each name given in another letter case, the only one among `known` that fits."""
@@ -91,6 +93,7 @@ class Roles:
             exclude=each(self.exclude),
             covariates=each(self.covariates),
             links=each(self.links),
+            crossed=each(self.crossed),
             subject=self.subject and new.get(self.subject, self.subject),
         )
 

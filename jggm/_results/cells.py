@@ -10,6 +10,7 @@ from jaxtyping import Int
 
 from jggm._common.errors import InputError, warn
 from jggm._common.messages import listing
+from jggm._data.cells.bins import bin_of
 from jggm._data.dataset import Axis
 from jggm._results.record import Record, label_texts
 
@@ -25,13 +26,10 @@ def find_cells(record: Record, cells: Cells | None) -> Int[np.ndarray, " cell"]:
         raise InputError(
             f"Name groups with a dict from group column to label{_example(record)}; got {cells!r}."
         )
-    for name in cells:
-        find_axis(record, name)
-    region, period = (
-        _places(axis, cells[axis.name]) if axis and axis.name in cells else np.arange(size)
-        for axis, size in zip((record.dataset.space, record.dataset.time), record.dataset.grid, strict=True)
-    )
-    return (region[:, None] * record.dataset.grid[1] + period).ravel()
+    chosen, places = np.ones(record.cells, bool), record.dataset.places(np.arange(record.cells))
+    for axis in [find_axis(record, name) for name in cells]:
+        chosen &= np.isin(places[axis.name], _places(axis, cells[axis.name]))
+    return np.flatnonzero(chosen)
 
 
 def find_cell(record: Record, cell: Cells | None) -> int:
@@ -98,6 +96,8 @@ def _places(axis: Axis, labels: Any) -> Int[np.ndarray, " label"]:
     for label in _as_list(labels):
         key = pd.Timestamp(label) if isinstance(label, date | np.datetime64) else label
         place = known.get(key, known.get(str(key))) if pd.api.types.is_hashable(key) else None
+        if place is None and axis.cuts is not None and np.isfinite(number := _number(label)):
+            place = int(bin_of(axis.cuts, np.array(number)))  # A value stands for its bin.
         if place is None:
             offered = listing(label_texts(axis), most=_OFFERED)
             raise InputError(f"{axis.name!r} has no label {label!r}. Use one of {offered}.")
@@ -105,6 +105,13 @@ def _places(axis: Axis, labels: Any) -> Int[np.ndarray, " label"]:
     if not places:
         raise InputError(f"The list of labels for {axis.name!r} is empty. Give at least one.")
     return np.array(sorted(places))
+
+
+def _number(label: Any) -> float:
+    try:
+        return float(label)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def _as_list(labels: Any) -> list[Any]:

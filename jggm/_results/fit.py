@@ -12,13 +12,24 @@ import xarray as xr
 from jggm._common.atomic import PathLike
 from jggm._data.dataset import Dataset
 from jggm._results import diagnostics, summary
-from jggm._results.answers import centrality, changes, differences, modules, patterns
+from jggm._results.answers import (
+    centrality,
+    changes,
+    differences,
+    draws,
+    modules,
+    patterns,
+    set_changes,
+    trends,
+)
 from jggm._results.answers.centrality import Communities
 from jggm._results.answers.pooled import Pooled
 from jggm._results.answers.selection import Rule, RuleOptions, Selection, select
+from jggm._results.answers.set_changes import Sets
 from jggm._results.arguments import check_count
 from jggm._results.assumptions import Assumptions
 from jggm._results.cells import Cells, find_cells
+from jggm._results.diaries import Diaries
 from jggm._results.figures import Figures
 from jggm._results.matrices import Matrices
 from jggm._results.methods import methods_paragraph
@@ -34,7 +45,7 @@ if TYPE_CHECKING:
     from jggm._results.extension import Chains
 
 
-class Fit(Figures, Assumptions, Matrices):
+class Fit(Figures, Assumptions, Matrices, Diaries):
     """The posterior of every graph, as `jggm.fit` and `jggm.load` return it.
 
     Arrays have one dimension for each group column, then `node` and `neighbor`. Methods name groups with a
@@ -261,6 +272,54 @@ class Fit(Figures, Assumptions, Matrices):
             interval=interval,
         )
 
+    def trends(
+        self,
+        within: Cells | None = None,
+        *,
+        fdr: float = 0.1,
+        min_change: float = 0.1,
+        threshold: float = 0.5,
+        interval: float = 0.95,
+    ) -> pd.DataFrame:
+        """The edges that grow or fade with `time`, among the groups `within`.
+
+        `slope` is that of a least-squares line through the periods' partial correlations, for one unit of the
+        column: a day for dates, and a period for labels that are no numbers. `prob` is the probability that
+        the line moves by more than `min_change` that way, from the first period to the last. `observed` and
+        `observed_se` are the slope that the periods' own rows show. The keywords are those of `changes`.
+
+        An edge that rises and falls again has no trend: `differences` finds it. A pair needs data in every
+        period that has any.
+        """
+        return trends.trend_table(self._record, within, fdr, min_change, threshold, interval)
+
+    def set_changes(
+        self, sets: Sets, a: Cells, b: Cells, *, fdr: float = 0.1, threshold: float = 0.5
+    ) -> pd.DataFrame:
+        """The sets of variables, such as pathways, among which the network differs between `a` and `b`.
+
+        The table has the `set`, its `size` among the fit's variables, `prob`, the `n_pairs` that may be edges
+        within it, and the three `leading_pairs` that add most to the evidence. Those need not be credible
+        changes by themselves. Any difference counts, however small, and only the two sides' own rows do.
+
+        Args:
+            sets: A dict {name: variables}, the path of a GMT file, or None for the network as a whole. Sets
+                may overlap, and name variables that the fit lacks.
+            fdr, threshold: As in `changes`, over the sets.
+        """
+        return set_changes.set_change_table(self._record, sets, a, b, fdr, threshold)
+
+    def draws(self, pairs: Any = None) -> xr.DataArray:
+        """The stored joint draws of some pairs' partial correlations, with 0 where an edge is absent.
+
+        The dimensions are `draw`, the group columns and `pair`, whose labels are such as "a -- b". These are
+        the model's own draws, which `changes` weighs anew for each contrast.
+
+        Args:
+            pairs: A list of pairs of variables, or a table such as that of `edges`. By default all.
+        """
+        return draws.draw_array(self._record, pairs)
+
     def shared_edges(
         self, within: Cells | None = None, *, fdr: float = 0.1, threshold: float = 0.5
     ) -> pd.DataFrame:
@@ -292,7 +351,10 @@ class Fit(Figures, Assumptions, Matrices):
     def centrality(
         self, within: Cells | None = None, *, interval: float = 0.95, communities: Communities | None = None
     ) -> pd.DataFrame:
-        """Each node's centrality in each group, with intervals. No edges are selected: all count in a draw.
+        """Each node's centrality in each group, with intervals.
+
+        Up to 30 variables, all edges of a draw count. Among more, only the pairs that are likelier than not
+        to be an edge in some group do, since the doubtful rest would outweigh them.
 
         `strength` sums the sizes of the node's partial correlations, `expected_influence` sums them with
         their signs, and `degree` counts its edges.
@@ -319,7 +381,8 @@ class Fit(Figures, Assumptions, Matrices):
         """How a `measure` of `centrality` differs from `a` to `b`: in the whole network, then at each node.
 
         `prob` is the probability that it moves by more than `min_change` in the direction of `difference`.
-        The network's value is the sum over its edges, and a set of groups has their mean.
+        The network's value is the sum over its edges, which past 30 variables must move by `min_change`
+        times the root of their number, and a set of groups has their mean.
         The default measure is "strength", or with `communities` "bridge_strength".
 
         Only pairs on which both sides have evidence count. It warns if the sides differ much in their ties.
@@ -373,23 +436,36 @@ class Fit(Figures, Assumptions, Matrices):
         """One group's `adjacency` as a symmetric SciPy array, in the order of `variables`."""
         return exports.to_sparse(select(self._record, rule), group)
 
-    def to_networkx(self, cell: Cells | None = None, **rule: Unpack[RuleOptions]) -> nx.Graph:
+    def to_networkx(
+        self, cell: Cells | None = None, *, lagged: bool = False, **rule: Unpack[RuleOptions]
+    ) -> nx.Graph:
         """One group's graph, selected as in `edges`. Its edges carry that table's columns, and `weight`.
 
-        `weight` is the size of the partial correlation.
+        `weight` is the size of the partial correlation. With `lagged`, it is the directed graph of `lagged`.
         """
-        return exports.to_networkx(select(self._record, rule), cell)
+        return exports.to_networkx(select(self._record, rule), cell, lagged)
 
-    def to_graphml(self, path: PathLike, within: Cells | None = None, **rule: Unpack[RuleOptions]) -> None:
-        """Write GraphML for Cytoscape or Gephi. Several groups give parallel edges, with their labels."""
-        exports.write_graphml(select(self._record, rule), path, within)
+    def to_graphml(
+        self,
+        path: PathLike,
+        within: Cells | None = None,
+        *,
+        lagged: bool = False,
+        **rule: Unpack[RuleOptions],
+    ) -> None:
+        """Write GraphML for Cytoscape or Gephi. Several groups give parallel edges, with their labels.
 
-    def to_csv(self, path: PathLike, **rule: Unpack[RuleOptions]) -> None:
-        """Write `edges(**rule)`. A name that a spreadsheet would run gets a leading apostrophe.
+        With `lagged`, it holds the directed effects of `lagged`.
+        """
+        exports.write_graphml(select(self._record, rule), path, within, lagged)
 
+    def to_csv(self, path: PathLike, *, lagged: bool = False, **rule: Unpack[RuleOptions]) -> None:
+        """Write `edges(**rule)`, or `lagged(**rule)`.
+
+        A name that a spreadsheet would run gets a leading apostrophe.
         A file with names outside ASCII starts with a byte-order mark, which Excel needs.
         """
-        exports.write_csv(select(self._record, rule).table(), path)
+        exports.write_csv(self.lagged(**rule) if lagged else select(self._record, rule).table(), path)
 
     def to_html(self, path: PathLike | None = None, **rule: Unpack[RuleOptions]) -> str | None:
         """Write a report to explore in a browser: one file, which needs no network.
@@ -403,7 +479,7 @@ class Fit(Figures, Assumptions, Matrices):
         """
         from jggm._results.page import document
 
-        page = document.render(select(self._record, rule), self._diagnostics, self.checks())
+        page = document.render(select(self._record, rule), self._diagnostics, self.checks(), self.between)
         if path is None:
             return page
         page.write(path)

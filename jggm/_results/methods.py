@@ -6,9 +6,10 @@ from importlib import metadata
 import numpy as np
 import pandas as pd
 
-from jggm._common.messages import count
+from jggm._common.messages import count, listing
 from jggm._core.partial_correlation.slab import SCALES
 from jggm._data.rows.moved import OPENING
+from jggm._data.variables.transforms import columns_by_transform
 from jggm._editions.edition import edition_of
 from jggm._results.answers.borrowed import borrowed_graphs
 from jggm._results.answers.comparison import is_reweighed
@@ -47,6 +48,7 @@ CONTROLS = {
 LOSSES = {
     r"Left out (.*?)(?:: |\. |\.$)": "We left out {}.",
     r"Kept (the [\d,]+ most variable of [\d,]+ variables)": "We kept {}.",
+    r"Combined (the duplicates of [\d,]+ variables? by .*?): ": "We combined {}.",
     r"The model imputes ([\d,]+ missing values?)": "The model imputed {}.",
     r"The regressions allow for ([\d,]+ missing values?)": (
         "Of {}, each was left out of its own variable's regression, and predicted from that variable's other "
@@ -71,6 +73,7 @@ def methods_paragraph(selection: Selection, diagnostics: pd.DataFrame) -> str:
         _run(record, diagnostics),
         _selection(selection.rule),
         *_comparison(selection),
+        *_series(record),
     ]
     return " ".join([*sentences, f"Reference: {REFERENCE}"])
 
@@ -86,9 +89,11 @@ def _data(record: Record) -> str:
         program = "jggm"
     n = record.dataset.n
     size = f"{record.nodes:,} variables from {n.sum():,} samples"
+    if subjects := record.dataset.subjects:
+        size += f" of {count(subjects, 'subject')}"
     if record.cells == 1:
         return f"We estimated a Bayesian Gaussian graphical model of {size} with {program}."
-    groups = " and ".join(axis.name for axis in record.axes)
+    groups = _joined([axis.name for axis in record.axes])
     each = f"{n.min():,} to {n.max():,}" if np.ptp(n) else f"{n.min():,}"
     return (
         f"We estimated Bayesian Gaussian graphical models of {size} with {program}, one for each of "
@@ -122,8 +127,18 @@ def _losses(record: Record) -> list[str]:
 
 def _preparation(record: Record) -> list[str]:
     settings, sentences = record.settings, []
-    if transform := settings.get("transform"):
-        sentences.append(f"Values were {TRANSFORMS[transform]}.")
+    variables, time = record.dataset.variables, record.dataset.time
+    for kind, columns in columns_by_transform(settings.get("transform"), variables).items():
+        which = (
+            ""
+            if len(columns) == record.nodes
+            else f" of {listing([variables[j] for j in columns], quoted=False)}"
+        )
+        sentences += [f"Values{which} were {TRANSFORMS[kind]}."] if kind else []
+    if time and time.cuts is not None:
+        sentences.append(
+            f"We cut {time.name} into {len(time.labels)} intervals, and adjusted for it linearly within each."
+        )
     if settings.get("center") is False:
         sentences.append("Means were taken to be zero.")
     if covariates := settings.get("covariates"):
@@ -134,6 +149,12 @@ def _preparation(record: Record) -> list[str]:
 
 
 def _rows(record: Record) -> list[str]:
+    if record.settings.get("between"):
+        return [
+            "A sample was one subject's level. We took the covariance of the subjects' means, subtracted the "
+            "part that variation within subjects explains, and tempered the likelihood for the precision "
+            "lost."
+        ]
     sentences, hidden = _design(Design.of(record)), record.settings.get("hidden")
     if record.settings.get("robust"):
         sentences.append(_outliers(record))
@@ -199,11 +220,11 @@ def _outliers(record: Record) -> str:
 
 def _checks(record: Record) -> list[str]:
     checks = record.dataset.checks
-    failed = [
-        f"{check.assumption} ({check.statistic}: {check.value:.3g})" for check in checks if check.remedy
-    ]
+    failed = [f"“{each.assumption}” ({each.statistic}: {each.value:.3g})" for each in checks if each.remedy]
     if failed:
-        return [f"Of {count(len(checks), 'check')} of the assumptions, these failed: {'; '.join(failed)}."]
+        return [
+            f"We checked {count(len(checks), 'assumption')}, and the data did not meet {_joined(failed)}."
+        ]
     held = holding(record)
     return [f"No check of the assumptions failed ({_joined(held)})."] if held else []
 
@@ -279,6 +300,25 @@ def _comparison(selection: Selection) -> list[str]:
         )
         pooled = "; we also selected the edges of their mean" * bool(leading_network(selection))
         sentences.append(f"{outcome}{pooled}.")
+    return sentences
+
+
+def _series(record: Record) -> list[str]:
+    if (found := record.dataset.dynamics) is None:
+        return []
+    own = f"Each subject had their own level{' and linear trend' * found.trends}."
+    sentences = [own] * found.personal
+    if not found.obstacle:
+        sentences.append(
+            "Lagged effects came from a first-order vector autoregression within series, corrected for the "
+            "bias of short series, with jackknife errors and a spike-and-slab prior whose weights were "
+            f"learned; {count(found.without_past, 'sample')} had no direct predecessor."
+        )
+    if found.people is not None:
+        sentences.append(
+            "Any network between subjects was fitted to the covariance of their means, less the part that "
+            "variation within subjects explains."
+        )
     return sentences
 
 

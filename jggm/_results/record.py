@@ -134,8 +134,8 @@ class Record:
         return " – ".join(self.dataset.variables[end[0]] for end in self.ends(np.array([pair])))
 
     def cell_columns(self, cell: Int[np.ndarray, " k"]) -> dict[str, np.ndarray]:
-        places = zip((self.dataset.space, self.dataset.time), divmod(cell, self.dataset.grid[1]), strict=True)
-        return {axis.name: axis.labels[place] for axis, place in places if axis}
+        places = self.dataset.places(cell)
+        return {axis.name: axis.labels[places[axis.name]] for axis in self.axes}
 
     def pair_columns(self, pair: Int[np.ndarray, " k"]) -> dict[str, np.ndarray]:
         names = np.array(self.dataset.variables, dtype=object)

@@ -11,6 +11,7 @@ from jggm._core.partial_correlation.slab import REGION_SCALE, SCALES
 from jggm._data.dataset import Rows
 from jggm._data.rows.moved import OPENING
 from jggm._results.answers.borrowed import borrowed_graphs
+from jggm._results.answers.lagged import select_lagged
 from jggm._results.answers.likeness import likeness
 from jggm._results.answers.patterns import find_shared
 from jggm._results.answers.selection import Rule, Selection
@@ -44,6 +45,7 @@ def sections(selection: Selection, diagnostics: pd.DataFrame, *, all_notes: bool
         "Pairs": _pairs(record),
         "Sharing": _sharing(record),
         "Edges": _edges(selection),
+        "Series": _series(selection),
         "Convergence": _convergence(selection, diagnostics),
         "Device": [record.settings["device"]] if "device" in record.settings else [],
         "Checks": failed or _all_hold(record),
@@ -85,12 +87,16 @@ def _data(record: Record) -> list[str]:
     data = record.dataset
     names = listing(data.variables, quoted=False, most=SHOWN_VARIABLES)
     transform = record.settings.get("transform")
-    scale = f", {transform}-transformed" if transform else ""
-    lines = [f"{data.n.sum():,} samples of {record.nodes:,} variables{scale}: {names}"]
+    scale = (
+        f", {'partly ' if isinstance(transform, dict) else f'{transform}-'}transformed" if transform else ""
+    )
+    people = f" from {count(data.subjects, 'subject')}," if data.subjects else ""
+    lines = [f"{data.n.sum():,} samples{people} of {record.nodes:,} variables{scale}: {names}"]
     if record.axes:
         grid = " × ".join(f"{axis.name} ({len(axis.labels)})" for axis in record.axes)
         empty = np.count_nonzero(data.n == 0)
         lines.append(f"{grid}, {_range(data.n)} samples a group" + (f", {empty} empty" if empty else ""))
+    lines += [note.partition(":")[0] for note in data.notes if note.startswith("Combined the duplicates")]
     return lines
 
 
@@ -108,7 +114,7 @@ def _pairs(record: Record) -> list[str]:
 
 def _rows(record: Record) -> list[str]:
     data, settings, design = record.dataset, record.settings, Design.of(record)
-    lines = _design(design)
+    lines = [] if settings.get("between") else _design(design)
     if data.rows and settings.get("robust", True) and (data.rows.outlier.any() or not design.weight):
         lines += _far_rows(data.rows)
     lines += [note for note in data.notes if note.startswith(OPENING)]
@@ -237,6 +243,29 @@ def _edges(selection: Selection) -> list[str]:
         shared = find_shared(record, np.arange(record.cells))["pair"]
         line += f", {np.isin(shared, pair).sum():,} in every graph"
     return [line]
+
+
+def _series(selection: Selection) -> list[str]:
+    record, found = selection.record, selection.record.dataset.dynamics
+    if found is None:
+        return []
+    own = "level and trend" if found.trends else "level"
+    lines = [
+        f"{found.without_past:,} rows lack a past" + f"; each subject has their own {own}" * found.personal
+    ]
+    if found.obstacle:
+        return [*lines, f"no lagged effects were estimated, since {found.obstacle}"]
+    effect = np.unique(select_lagged(record, Rule() if selection.rule.criterion else selection.rule)[1])
+    across = np.count_nonzero(effect % (record.nodes + 1))
+    lines.append(
+        f"{count(len(effect), 'lagged effect')}, {across:,} of them on another variable. See Fit.lagged."
+    )
+    if found.people is not None:
+        lines.append(
+            f"the levels of {count(record.dataset.subjects or 0, 'subject')} can have a network too. See "
+            "Fit.between."
+        )
+    return lines
 
 
 def _convergence(selection: Selection, table: pd.DataFrame) -> list[str]:

@@ -1,6 +1,6 @@
 """How long a run is, and how much of it is kept. All of it follows from the shape, never from a clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -78,7 +78,7 @@ class Plan:
     @property
     def default_warmup(self) -> int:
         """One that can grow starts short."""
-        if self.cells * self.lanes < 2e5:
+        if self.cells * pair_count(self.nodes) < 2e5:
             return 150 if self.warmup_grows else 500
         return 60 if self.warmup_grows else 200
 
@@ -105,7 +105,8 @@ class Plan:
         return max(10, int(_CHECKPOINT_WORK / self.chains / self.work))
 
     def is_quick(self, sweeps: int) -> bool:
-        return sweeps * self.work < _QUICK_WORK
+        """A shortlist counts as all pairs here, or it would spend what it saves on precision."""
+        return sweeps * replace(self, rounds=None).work < _QUICK_WORK
 
     def stages(self) -> list[int]:
         """The lengths at which a run of automatic length may stop."""

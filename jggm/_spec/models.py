@@ -68,7 +68,7 @@ class PartialCorrelation:
         check_hyper("positive_share", self.positive_share, 0, 1)
 
     def _bind(
-        self, stats: GramStats, schedule: Schedule | Shortlist, sampler: str
+        self, stats: GramStats, schedule: Schedule | Shortlist, sampler: str, factors: tuple[int, ...] = ()
     ) -> PartialCorrelationKernel:
         check_sampler(self, sampler)
         regions, periods = stats.df.shape
@@ -88,7 +88,7 @@ class PartialCorrelation:
         if chance is not None:
             chance = xp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")
         if varying:
-            patterns = default_patterns(regions, periods, self.period_slab != 0, data.root.dtype)
+            patterns = default_patterns(regions, periods, self.period_slab != 0, data.root.dtype, factors)
             weight = xp.maximum(data.active.any(0).sum() / PRIOR_NODES, 1).astype(data.root.dtype)
             patterns = replace(patterns, concentration=weight * patterns.concentration)
             return VaryingKernel(schedule, data, scales, shape, chance, 0, patterns=patterns)
@@ -115,15 +115,23 @@ class PartialCorrelation:
         return scales, terms
 
 
-def default_patterns(regions: int, periods: int, in_time: bool, dtype: DTypeLike) -> Patterns:
+def default_patterns(
+    regions: int, periods: int, in_time: bool, dtype: DTypeLike, factors: tuple[int, ...] = ()
+) -> Patterns:
     """Those that the grid can tell apart. On one axis, a region or a period is a cell."""
     crossed, dtype = min(regions, periods) > 1, np.dtype(dtype)
+    factors = tuple(size for size in factors if size > 1)
+    factors = factors if len(factors) > 1 else ()
     # The first and the last period of a smooth course correlate by 1/e.
     memory = [0.0] * (crossed and in_time) + [math.exp(-1 / max(periods - 1, 1))] * (periods > 2 and in_time)
-    by_cell, by_region, by_period = [0, DEVIATION], [DEVIATION] * crossed, [DEVIATION] * len(memory)
+    by_cell, by_region, by_period = (
+        [0, DEVIATION],
+        [DEVIATION] * (len(factors) + crossed),
+        [DEVIATION] * len(memory),
+    )
     concentration = [UNRELATED_WEIGHT] + [1] * len(by_cell + by_region + by_period)
     arrays: list = [np.array(x, dtype) for x in (by_cell, by_region, by_period, memory, concentration)]
-    return Patterns((regions, periods), *arrays)
+    return replace(Patterns((regions, periods), *arrays), factors=factors)
 
 
 @dataclass(frozen=True, repr=False)
@@ -164,7 +172,9 @@ class Neighborhood:
         check_choice("rule", self.rule, ("symmetric", "and", "or"))
         check_choice("shrink_slab", self.shrink_slab, (False, True))
 
-    def _bind(self, stats: GramStats, schedule: Schedule | Shortlist, sampler: str) -> NeighborhoodKernel:
+    def _bind(
+        self, stats: GramStats, schedule: Schedule | Shortlist, sampler: str, factors: tuple[int, ...] = ()
+    ) -> NeighborhoodKernel:
         assert isinstance(schedule, Schedule)
         check_sampler(self, sampler)
         if stats.bounds is not None:

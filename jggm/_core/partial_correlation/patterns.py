@@ -1,11 +1,13 @@
 """The ways in which one pair's value can vary over the grid, and the draw of its way.
 
 A pair is *unrelated*, with a value from the slab in each cell, or has one value μ from the slab plus normal
-deviations: by cell, by region, or by period. Each such *pattern* has its deviation, as a multiple of the
-slab's scale. With a deviation of 0 the pair is steady. The mixture is that of multivariate adaptive shrinkage
-(Urbut, Wang, Carbonetto and Stephens 2019). The likelihood is normal, so all terms integrate out.
+deviations: by cell, by region or one of its factors, or by period. Each such *pattern* has its deviation, as
+a multiple of the slab's scale. With a deviation of 0 the pair is steady. The mixture is that of multivariate
+adaptive shrinkage (Urbut, Wang, Carbonetto and Stephens 2019). The likelihood is normal, so all terms
+integrate out.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -32,6 +34,8 @@ class Patterns:
     Attributes:
         by_cell, by_region, by_period: The patterns' deviations, in units of the slab's scale.
         memory: The correlation of consecutive periods' terms, which are a stationary autoregression.
+        factors: The numbers of labels of the crossed factors that make the regions, if there are several. The
+            first patterns by region are then by one factor each.
         concentration: Of the Dirichlet prior on the patterns' shares.
     """
 
@@ -41,6 +45,16 @@ class Patterns:
     by_period: Float[Array, " period_pattern"]
     memory: Float[Array, " period_pattern"]
     concentration: Float[Array, " pattern"]
+    factors: tuple[int, ...] = field(default=(), metadata={"static": True})
+
+    @property
+    def by_axis(self) -> list[tuple[slice, tuple[int, ...]]]:
+        """For each pattern by region and then for those by period, its numbers and the shape of its terms."""
+        (_, regions, periods), space = self.spans, self.factors or self.grid[:1]
+        shapes = [tuple(n if k == f else 1 for k, n in enumerate(space)) for f in range(len(self.factors))]
+        numbers = range(regions.start, regions.stop)
+        found = [(slice(k, k + 1), (*shape, 1)) for k, shape in zip(numbers, [*shapes, space], strict=False)]
+        return found + [(periods, (1,) * len(space) + self.grid[1:])] * bool(len(self.by_period))
 
     @property
     def count(self) -> int:
@@ -54,9 +68,8 @@ class Patterns:
 
     @property
     def normals(self) -> int:
-        """How many normal numbers a draw takes: one for μ, and one for each term of the longer axis."""
-        regions, periods = self.grid
-        return 1 + max(regions * bool(len(self.by_region)), periods * bool(len(self.by_period)))
+        """How many normal numbers a draw takes: one for μ, and one for each term of the longest axis."""
+        return 1 + max((math.prod(shape) for _, shape in self.by_axis), default=0)
 
 
 class Integral(NamedTuple):
@@ -167,14 +180,16 @@ def draw(
     """
     (uniform, normal), (cells, regions, periods) = random, patterns.spans
     own = (scale * patterns.by_cell) ** 2
-    on_grid = [x.reshape(*patterns.grid, -1) for x in (score, information)]
+    grid = (*(patterns.factors or patterns.grid[:1]), patterns.grid[1])
     integrals, axes = [independent(score, information, own)[0]], []
-    if len(patterns.by_region):
-        sums = stored([add_up(x.swapaxes(0, 1)) for x in on_grid])
-        axes.append((regions, 1, *independent(sums[0], sums[1], (scale * patterns.by_region) ** 2)))
-    if len(patterns.by_period):
-        sums, variance = [add_up(x) for x in on_grid], (scale * patterns.by_period) ** 2
-        axes.append((periods, 0, *autoregressive(sums[0], sums[1], variance, patterns.memory)))
+    for span, shape in patterns.by_axis:
+        sums = stored([_margin(x, grid, shape) for x in (score, information)])
+        if span == periods:
+            terms = autoregressive(sums[0], sums[1], (scale * patterns.by_period) ** 2, patterns.memory)
+        else:
+            deviation = patterns.by_region[span.start - regions.start, None]
+            terms = independent(sums[0], sums[1], (scale * deviation) ** 2)
+        axes.append((span, shape, *terms))
     constant, *pooled = stored(jax.tree.map(lambda *x: jnp.concatenate(x), *integrals, *(x[2] for x in axes)))
 
     weights = slab.weigh(common, *pooled)
@@ -184,13 +199,20 @@ def draw(
     part = slab.draw_part(uniform[1], slab.weigh(common, *pooled)) * (pattern != UNRELATED)
     mu, part = stored((slab.draw_value(normal[0], common, part, *pooled) * (part != 0), part))
 
-    centre, squares = jnp.broadcast_to(mu, on_grid[0].shape), jnp.zeros_like(mu)
-    for span, across, _, draw_terms in axes:
-        terms, each = (choose(x, pattern, span) for x in draw_terms(mu, normal[1:]))
-        centre, squares = centre + jnp.expand_dims(stored(terms), across), squares + each
+    centre, squares = jnp.broadcast_to(mu, (*grid, len(mu))), jnp.zeros_like(mu)
+    for span, shape, _, draw_terms in axes:
+        drawn, each = (choose(x, pattern, span) for x in draw_terms(mu, normal[1:]))
+        centre, squares = centre + stored(drawn).reshape(*shape, -1), squares + each
     variance = jnp.where(pattern == UNRELATED, -1, choose(own[:, None], pattern, cells))
     shared = jnp.stack([mu, scale * jnp.sqrt(squares)])
     return Drawn(centre.reshape(len(score), 1, -1), variance, pattern, part, shared)
+
+
+def _margin(values: Float[Array, "cell lane"], grid: tuple[int, ...], shape: tuple[int, ...]) -> ByTerm:
+    """The sums over those axes of the grid along which `shape` is 1."""
+    across = [axis for axis, size in enumerate(shape) if size == 1]
+    values = jnp.moveaxis(values.reshape(*grid, -1), across, range(len(across)))
+    return add_up(values.reshape(-1, math.prod(shape), values.shape[-1]))
 
 
 def _categorical(

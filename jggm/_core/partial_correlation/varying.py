@@ -1,5 +1,6 @@
 """The default model on a grid: each pair varies in a way of its own, whose shares are learned."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -108,7 +109,7 @@ class VaryingKernel(PartialCorrelationKernel):
 
     def _tally(self, state: State) -> Tally:
         table, dtype = self.patterns, state.coef.dtype
-        (cells, *axes), numbers = table.spans, np.arange(table.count, dtype=np.int8)[:, None]
+        cells, numbers = table.spans[0], np.arange(table.count, dtype=np.int8)[:, None]
         precision = 1 / jnp.where(table.by_cell > 0, table.by_cell**2, jnp.inf)[:, None]
 
         def terms(coef: Array, part: Array, shared: Array, pattern: Array) -> tuple[list[Array], Array]:
@@ -121,7 +122,7 @@ class VaryingKernel(PartialCorrelationKernel):
         by_cell, by_pair = over_rounds(terms, state.coef, state.edge, state.shared, state.pattern)
         *unrelated, count, squares = totals(by_cell)
         by_pair = by_pair.sum(1, dtype=count.dtype)
-        count += sum(size * by_pair[span].sum() for size, span in zip(table.grid, axes, strict=True))
+        count += sum(math.prod(shape) * by_pair[span].sum() for span, shape in table.by_axis)
         return Tally(slab.Moments(*unrelated), count, squares + by_pair[-1], by_pair[:-1])
 
     def _log_prior(

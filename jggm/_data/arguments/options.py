@@ -18,6 +18,8 @@ from jggm._read.source import Layout
 from jggm._read.table import Reading, Roles, clean
 
 LIST = re.compile(r"(?i)\.(txt|csv|tsv|xlsx|list)$")
+# More columns of two labels would make too many groups.
+_MOST_FACTORS = 12
 
 
 def one_name(role: str, value: Any) -> str | None:
@@ -28,6 +30,12 @@ def one_name(role: str, value: Any) -> str | None:
             f"{role} must be the name of a column, not {quote(value)}. Put the values in the table."
         )
     return clean(value)
+
+
+def factor_names(space: Any) -> tuple[str, ...]:
+    """One column, or several that are crossed. A list with repeats holds the labels themselves."""
+    several = isinstance(space, list | tuple) and 0 < len(space) == len(set(map(str, space))) <= _MOST_FACTORS
+    return tuple(filter(None, (one_name("space", name) for name in (space if several else [space]))))
 
 
 def as_list(role: str, values: Any) -> list[Any]:
@@ -91,7 +99,7 @@ def as_layout(transpose: Any, samples: Any, annotation: Any, long: Any, duplicat
 
 
 def check_roles(roles: Roles) -> None:
-    groups = [name for name in (roles.space, roles.time) if name]
+    groups = list(roles.groups)
     for names in (
         [*groups, *(roles.variables or ())],
         [*dict.fromkeys((*roles.covariates, *roles.links)), *(roles.variables or ())],

@@ -12,11 +12,13 @@ from jggm._data.arguments.options import (
     as_reading,
     as_variables,
     check_roles,
+    factor_names,
     name_list,
     one_name,
     refuse,
 )
 from jggm._data.arguments.treatment import Control, Treatment
+from jggm._data.cells.bins import Bins, as_bins
 from jggm._data.variables.covariates import split_terms
 from jggm._data.variables.missing import Codes, as_codes
 from jggm._read.groups import default_space
@@ -43,6 +45,7 @@ class Request:
     time_order: Sequence[Any] | None
     date_format: str | None
     n: Any
+    bins: Bins = None
 
     def respelled(self, roles: Roles, changed: Mapping[str, str]) -> "Request":
         """With its columns named as the table spells them."""
@@ -54,13 +57,14 @@ class Request:
 def as_request(
     table: Any,
     *,
-    space: str | None = None,
+    space: str | Sequence[str] | None = None,
     time: str | None = None,
     variables: Sequence[str] | os.PathLike[str] | None = None,
     exclude: Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
     center: bool = True,
-    transform: str | None = None,
+    transform: str | Mapping[str | None, str | None] | None = None,
+    bins: int | Sequence[float] | None = None,
     time_order: Sequence[Any] | None = None,
     samples: Any = None,
     n: Any = None,
@@ -88,24 +92,30 @@ def as_request(
     layout = as_layout(transpose, samples, annotation, long, duplicates)
     codes = as_codes(missing)
     names, listed = as_variables(variables, reading)
+    factors, time, cuts = factor_names(space), one_name("time", time), as_bins(bins)
+    if cuts and time:
+        refuse("with bins=", time_order=time_order)
+        # What moves with the column within a period would otherwise be a hidden cause.
+        adjusted += (time,) * (time not in adjusted)
     roles = Roles(
-        one_name("space", space),
-        one_name("time", time),
+        next(iter(factors), None),
+        time,
         names,
         name_list("exclude", exclude),
         adjusted,
         treatment.columns,
         listed,
         as_most(most_variable),
-        transform,
+        treatment.transform,
         codes=codes,
         duplicates=duplicates,
         subject=treatment.subject,
+        crossed=factors[1:],
     )
     roles = replace(roles, space=roles.space or default_space(table, roles))
     check_roles(roles)
     if roles.time is None:
-        refuse("without time=", time_order=time_order)
+        refuse("without time=", time_order=time_order, bins=bins)
         if not treatment.sequence:
             refuse("without time= or a column in sequence=", date_format=date_format)
     if not any(map(is_path, (table, samples, annotation))):
@@ -114,8 +124,9 @@ def as_request(
 
     if n is not None:
         where = "to covariance matrices"
+        refuse(where, bins=bins)
         refuse(where, transform=transform, covariates=adjusted or None, samples=samples, missing=missing)
         refuse(where, transpose=transpose or None, long=long or None, annotation=annotation)
         refuse(where, duplicates=duplicates, most_variable=most_variable)
     marked = frozenset(categorical)
-    return Request(roles, reading, layout, treatment, codes, marked, duplicates, order, date_format, n)
+    return Request(roles, reading, layout, treatment, codes, marked, duplicates, order, date_format, n, cuts)

@@ -10,7 +10,7 @@ import numpy as np
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
 from jggm._data.arguments.options import name_list, one_name
-from jggm._data.variables.transforms import TRANSFORMS
+from jggm._data.variables.transforms import OF_ONE_COLUMN, OTHERS, TRANSFORMS, Transforms
 
 
 class Control(NamedTuple):
@@ -27,6 +27,7 @@ class Treatment:
     Attributes:
         sequence: None for no series; no columns for the rows as they stand.
         date_format: How the dates among those columns are written.
+        by_column: The variables that have a transform of their own. `transform` is that of the others.
     """
 
     center: bool = True
@@ -38,6 +39,7 @@ class Treatment:
     sample_weight: str | None = None
     control: Control | None = None
     date_format: str | None = None
+    by_column: tuple[tuple[str, str | None], ...] = ()
 
     @classmethod
     def of(
@@ -52,6 +54,13 @@ class Treatment:
         control: Control | None = None,
     ) -> "Treatment":
         check_choice("center", center, (True, False))
+        by_column: tuple = ()
+        if isinstance(transform, Mapping):
+            for name, kind in transform.items():
+                check_choice(f"transform[{name!r}]", kind, (None, *OF_ONE_COLUMN))
+            named = {name: kind for name, kind in transform.items() if name not in (None, OTHERS)}
+            by_column = tuple(zip(name_list("transform", named), named.values(), strict=True))
+            transform = transform.get(None, transform.get(OTHERS))
         check_choice("transform", transform, (None, *TRANSFORMS))
         check_choice("robust", robust, (None, True, False))
         if isinstance(hidden, Integral) and not isinstance(hidden, bool) and int(hidden) >= 0:
@@ -67,7 +76,18 @@ class Treatment:
         if control is not None:
             check_choice("destroy", control.destroy, ("edges", "differences"))
         subject, sample_weight = one_name("subject", subject), one_name("sample_weight", sample_weight)
-        return cls(bool(center), transform, subject, order, bool(robust), hidden, sample_weight, control)
+        return cls(
+            bool(center),
+            transform,
+            subject,
+            order,
+            bool(robust),
+            hidden,
+            sample_weight,
+            control,
+            None,
+            by_column,
+        )
 
     def settings(self) -> dict[str, Any]:
         """As a fit records them."""
@@ -81,6 +101,13 @@ class Treatment:
             "negative_control": self.control is not None,
             "destroy": self.control and self.control.destroy,
         }
+
+    @property
+    def transforms(self) -> Transforms:
+        """As a fit records them."""
+        if not self.by_column:
+            return self.transform
+        return dict(self.by_column) | ({OTHERS: self.transform} if self.transform else {})
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from jaxtyping import Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import listing, option, quote
+from jggm._data.cells.bins import Bins, binned
 from jggm._data.cells.times import as_dates, as_numbers, label_order
 from jggm._data.dataset import Axis
 from jggm._read.labels import Levels, label_text, levels
@@ -20,6 +22,8 @@ from jggm._read.table import Roles, Table
 
 CODE = re.compile(r"0\d+|\d{16,}")
 DECIMAL = re.compile(r"-?\d+([.,]\d+)?(e[-+]\d\d)?")
+# So many periods may be meant, however few rows they have.
+_FEW_TIMES = 20
 
 
 class Grid(NamedTuple):
@@ -31,18 +35,32 @@ class Grid(NamedTuple):
     size: int
 
 
-def build_grid(table: Table, roles: Roles, time_order: Sequence[Any] | None, date_format: str | None) -> Grid:
-    sides: list[tuple[Axis, np.ndarray] | None] = [
-        _space(table, roles.space) if roles.space else None,
-        _time(table, roles.time, time_order, date_format) if roles.time else None,
-    ]
-    check_cells({side[0].name: len(side[0].labels) for side in sides if side})
+def build_grid(
+    table: Table, roles: Roles, time_order: Sequence[Any] | None, date_format: str | None, bins: Bins = None
+) -> Grid:
+    sides, time = [_space(table, name) for name in (roles.space, *roles.crossed) if name], None
+    factors = tuple(axis for axis, _ in sides)
+    if roles.time:
+        sides.append(
+            binned(table, roles.time, bins) if bins else _time(table, roles.time, time_order, date_format)
+        )
+        time = sides[-1][0]
+    check_cells({axis.name: len(axis.labels) for axis, _ in sides})
     cell, size = np.zeros(len(table.rows), int), 1
-    for axis, codes in filter(None, sides):
+    for axis, codes in sides:
         cell = np.where((cell < 0) | (codes < 0), -1, cell * len(axis.labels) + codes)
         size *= len(axis.labels)
-    space, time = (side[0] if side else None for side in sides)
-    return Grid(space, time, cell, size)
+    if time and time.positions is not None and not bins and len(time.labels) > max(len(cell) / 2, _FEW_TIMES):
+        table.notes.append(
+            f"{quote(time.name)} has {len(time.labels):,} distinct values in {len(cell):,} rows, and each "
+            f"makes a period. If it is continuous, cut it into a few with {option('bins')}."
+        )
+    return Grid(_crossed(factors) if len(factors) > 1 else next(iter(factors), None), time, cell, size)
+
+
+def _crossed(factors: tuple[Axis, ...]) -> Axis:
+    labels = [", ".join(map(str, each)) for each in product(*(axis.labels for axis in factors))]
+    return Axis(" × ".join(axis.name for axis in factors), np.array(labels), factors=factors)
 
 
 def _space(table: Table, name: str) -> tuple[Axis, Int[np.ndarray, " row"]]:

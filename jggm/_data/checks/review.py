@@ -75,6 +75,7 @@ def _why_no_evidence(data: Dataset) -> str:
     if columns and data.n.sum() > 1:
         return (
             f"Grouping by {listing(columns)} leaves at most one sample a group, and a graph needs several. "
-            "If a column is continuous or names the samples, group its values into fewer labels."
+            "If a column is continuous or names the samples, group its values into fewer labels. For "
+            f"time, {option('bins')} does that."
         )
     return "There is only one sample, and a graph needs several. Give one row a sample."

@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from jggm._common.messages import listing, quote, to_paste
 from jggm._data.checks.collinear import CERTAIN, FEW, TOLERANCE
 from jggm._data.regression import evenly
-from jggm._data.rows.centring import less_levels
+from jggm._data.series.levels import Levels
 
 # The share of its variance that such a column keeps for itself, at most
 _OWN = 0.03
@@ -25,7 +25,7 @@ def near_totals(
         return []
     rows = rows[evenly(len(rows), _MOST_ROWS)]
     values = np.nan_to_num(raw[rows])
-    x = less_levels(values, cell[rows])
+    x = Levels(cell[rows]).removed(values)
     norms = np.linalg.norm(x, axis=0)
     columns = np.flatnonzero(norms > 1e-9 * np.linalg.norm(values, axis=0))
     unit = x[:, columns] / norms[columns]

@@ -92,7 +92,7 @@ def _outsiders(
     ]
     found = _beside(shapes) | (~whole & (whole.mean() >= _MOST) & _beside(list(whole)))
     if table.column_word == "column":
-        labels = np.cumsum([name in (roles.space, roles.time) for name in table.names])
+        labels = np.cumsum([name in roles.groups for name in table.names])
         found |= _beside([labels[table.places[name][0]] for name in names])
     return found & np.array([not _REMAINDER.fullmatch(name) for name in names])
 

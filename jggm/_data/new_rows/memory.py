@@ -16,7 +16,7 @@ from jggm._data.arguments.treatment import Treatment
 from jggm._data.rows.links import Links
 from jggm._data.rows.pooling import ratio
 from jggm._data.variables.covariates import Term
-from jggm._data.variables.transforms import rank_knots
+from jggm._data.variables.transforms import columns_by_transform, rank_knots
 
 if TYPE_CHECKING:
     from jggm._data.observe import Observations
@@ -82,7 +82,7 @@ def remember(
     ]
     arrays: dict[str, Any] = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     arrays["cell"] = np.repeat(np.arange(len(parts)), [len(part["fold"]) for part in parts])
-    if treatment.transform == "rank":
+    if "rank" in columns_by_transform(treatment.transforms, observed.names):
         arrays["knots"], arrays["knot_cell"] = rank_knots(raw, x, places)
     elif treatment.transform == "clr":
         arrays["response"] = response

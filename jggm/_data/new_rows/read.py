@@ -12,15 +12,17 @@ from jaxtyping import Float, Int
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote
 from jggm._data.arguments.request import Request, as_request
+from jggm._data.cells.bins import bin_of, numbers
 from jggm._data.cells.grid import build_grid
 from jggm._data.cells.times import as_numbers
-from jggm._data.dataset import Axis, Dataset
+from jggm._data.dataset import Axis, Dataset, columns_of
 from jggm._data.new_rows.memory import Memory
 from jggm._data.observe import opened
 from jggm._data.variables.covariates import Term
 from jggm._data.variables.detection import with_limits
 from jggm._data.variables.duplicates import combine
 from jggm._data.variables.missing import likely_codes
+from jggm._data.variables.transforms import Transforms
 from jggm._read.labels import label_text, levels
 from jggm._read.numbers import MISSING, finite, parse
 from jggm._read.objects import column_names
@@ -66,7 +68,7 @@ def with_reading(data: Dataset, request: Request) -> Dataset:
 
 
 def read_new(
-    source: Any, data: Dataset, memory: Memory, transform: str | None, given: Mapping[str, Any]
+    source: Any, data: Dataset, memory: Memory, transforms: Transforms, given: Mapping[str, Any]
 ) -> NewRows:
     """`given` replaces what the fit remembers of `READING`."""
     if odd := [name for name in given if name not in READING]:
@@ -76,7 +78,11 @@ def read_new(
         )
     covariates = list(dict.fromkeys(term.column for term in memory.terms))
     options = _remembered(source, data, covariates, memory.reading) | dict(given)
-    space, time = (axis.name if axis else None for axis in (data.space, data.time))
+    space = [axis.name for axis in columns_of(data.space, None)] or None
+    time, transform = (
+        data.time.name if data.time else None,
+        transforms if isinstance(transforms, str) else None,
+    )
     request = as_request(source, space=space, time=time, covariates=covariates, **options)
     request = replace(request, roles=replace(request.roles, variables=data.variables, transform=transform))
     try:
@@ -123,17 +129,16 @@ def _rows(
     names = roles.variables or ()
     x = _values(table, names, request)
     cell = np.zeros(len(x), int)
-    for axis, name in ((data.space, roles.space), (data.time, roles.time)):
-        if axis and name:
-            place = _places(table, name, axis, request.date_format)
-            cell = np.where((cell < 0) | (place < 0), -1, cell * len(axis.labels) + place)
+    for axis, name in zip(data.axes, roles.groups, strict=True):
+        place = _places(table, name, axis, request.date_format)
+        cell = np.where((cell < 0) | (place < 0), -1, cell * len(axis.labels) + place)
     design = np.ones((len(x), 1 + len(terms)))
     for column, name in zip(covariates, roles.covariates, strict=True):
         own = [k for k, term in enumerate(terms) if term.column == column]
         design[:, 1:][:, own] = _covariate(table, name, [terms[k].label for k in own])
     cell[np.isnan(design).any(axis=1)] = -1
     if len(lacking := np.flatnonzero(cell < 0)):
-        needed = [name for name in (roles.space, roles.time, *roles.covariates) if name]
+        needed = [name for name in (*roles.groups, *roles.covariates) if name]
         table.notes.append(
             f"The result is NaN for {count(len(lacking), 'row')} with a gap in {listing(needed)}: "
             f"{table.where_all(lacking)}."
@@ -167,14 +172,16 @@ def _values(table: Table, names: Sequence[str], request: Request) -> Float[np.nd
 
 def _places(table: Table, name: str, axis: Axis, date_format: str | None) -> Int[np.ndarray, " row"]:
     """Each row's place on one of the fit's axes, or -1. The order of the labels is known already."""
+    if axis.cuts is not None:
+        return bin_of(axis.cuts, numbers(table, name))
     dated = axis.labels.dtype.kind == "M"
     grid = build_grid(table, Roles(time=name) if dated else Roles(space=name), None, date_format)
     own = grid.time or grid.space
     assert own is not None
     texts = [label_text(label) for label in own.labels]
     if axis.labels.dtype.kind in "iuf":
-        numbers = [as_numbers([text], table.decimal) for text in texts]
-        texts = [text if n is None else label_text(n[0]) for text, n in zip(texts, numbers, strict=True)]
+        values = [as_numbers([text], table.decimal) for text in texts]
+        texts = [text if n is None else label_text(n[0]) for text, n in zip(texts, values, strict=True)]
     return _match(table, name, grid.cell, texts, [label_text(label) for label in axis.labels])
 
 

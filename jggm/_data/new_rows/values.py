@@ -12,7 +12,14 @@ from jggm._data.dataset import Dataset
 from jggm._data.new_rows.memory import Memory
 from jggm._data.new_rows.read import NewRows
 from jggm._data.variables.composition import new_logarithms
-from jggm._data.variables.transforms import apply_transform, check_composition
+from jggm._data.variables.transforms import (
+    Transforms,
+    apply_transform,
+    check_composition,
+    columns_by_transform,
+)
+
+_UNDO: dict[str | None, Callable] = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
 
 
 class Transformed(NamedTuple):
@@ -22,20 +29,36 @@ class Transformed(NamedTuple):
     back: Callable[[np.ndarray], np.ndarray]
 
 
-def transform_new(transform: str | None, rows: NewRows, data: Dataset, memory: Memory) -> Transformed:
+def transform_new(transforms: Transforms, rows: NewRows, data: Dataset, memory: Memory) -> Transformed:
     x = np.where(rows.cell[:, None] < 0, np.nan, rows.x)
-    if memory.knots is not None:
-        return Transformed(
-            _by_knots(x, rows, data, memory, 1), lambda y: _by_knots(y, rows, data, memory, -1)
-        )
     if memory.response is not None:
         # The level of a row is left in: the density and the predictions take it to be unknown.
         check_composition(x, np.flatnonzero(~np.isnan(x).all(axis=1)), rows.names, rows.table)
         logs, unit = new_logarithms(x, bool((memory.response < 1).any()), rows.table.notes)
         return Transformed(logs, lambda y: np.exp(y) * unit)
-    apply_transform(transform, x, [np.arange(len(x))], rows.names, rows.table)
-    undo: dict[str | None, Callable] = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
-    return Transformed(x, undo[transform])
+    columns = columns_by_transform(transforms, data.variables)
+    ranked = np.isin(np.arange(x.shape[1]), columns.pop("rank", []))
+
+    def by_knots(values: np.ndarray, direction: int) -> np.ndarray:
+        if not ranked.any():
+            return values.copy()
+        return np.where(
+            ranked, _by_knots(np.where(ranked, values, np.nan), rows, data, memory, direction), values
+        )
+
+    def back(y: np.ndarray) -> np.ndarray:
+        y = by_knots(y, -1)
+        for kind, own in columns.items():
+            y[:, own] = _UNDO[kind](y[:, own])
+        return y
+
+    x = by_knots(x, 1)
+    for kind, own in columns.items():
+        apply_transform(
+            kind, part := x[:, own], [np.arange(len(x))], [rows.names[j] for j in own], rows.table
+        )
+        x[:, own] = part
+    return Transformed(x, back)
 
 
 def _by_knots(

@@ -1,15 +1,15 @@
 """Take out of the rows what the graph is not about: means, covariates, trends and the levels of series."""
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float, Int
 
-from jggm._data.cells.compress import project
+from jggm._data.cells.compress import project, project_design
 from jggm._data.rows.links import Links
 from jggm._data.rows.stack import Stack
+from jggm._data.series.levels import Levels
 from jggm._data.variables.covariates import Covariates
 
-# Fewer rows than this cannot spare a degree of freedom for a trend, or a series one for its level.
+# Fewer rows than this cannot spare a degree of freedom for a trend.
 _SPARING_ROWS = 8
 
 
@@ -19,32 +19,19 @@ def stack_rows(
     links: Links,
     sizes: Int[np.ndarray, " cell"],
     center: bool,
-    levels: bool,
+    levels: Levels | None,
 ) -> Stack:
-    """With `levels`, each subject's series is taken about its own mean, if the usual one is long enough."""
-    series, subject = links.series, None
-    if levels and center and series is not None and links.repeats(np.repeat(np.arange(len(sizes)), sizes)):
-        strand = np.cumsum(series.first)
-        subject = links.subject if np.median(np.bincount(strand)[strand]) >= _SPARING_ROWS else None
-    cells, parts, absorbed = [], [], np.zeros(len(links.rows))
+    """`levels` are those of the series within the cells, which then take the place of a cell's mean."""
+    series, cells, parts = links.series, [], []
     for places in np.split(np.arange(len(links.rows)), np.cumsum(sizes)[:-1]):
         rows = links.rows[places]
         values, design = x[rows], covariates.design(rows)
         if series is not None and len(rows) >= _SPARING_ROWS:
             time = series.time[places]
             design = np.column_stack([design, time - time.mean()])
-        if subject is not None and len(rows):
-            own = subject[places]
-            values, design = less_levels(values, own), less_levels(design, own)
-            absorbed[places] = 1 / np.bincount(own)[own] - 1 / len(rows)
+        if levels is not None and len(rows):
+            own = Levels(levels.label[places], None if levels.time is None else levels.time[places])
+            values, design = own.removed(values), own.removed(design)
         cells.append(values)
-        parts.append(project(values, design, center))
-    return Stack.of(cells, parts, None if subject is None else absorbed)
-
-
-def less_levels(
-    x: Float[np.ndarray, "row column"], label: Int[np.ndarray, " row"]
-) -> Float[np.ndarray, "row column"]:
-    """Less the mean of each label's rows. What is constant within labels becomes exactly 0."""
-    shifted = x - pd.DataFrame(x).groupby(label).transform("first").to_numpy()
-    return shifted - pd.DataFrame(shifted).groupby(label).transform("mean").to_numpy()
+        parts.append(project(values, design, center) if levels is None else project_design(values, design))
+    return Stack.of(cells, parts, None if levels is None else levels.leverage(np.ones(len(links.rows), bool)))

@@ -32,7 +32,8 @@ def destroy_differences(
     order = np.argsort(new, kind="stable") if series is None else np.lexsort((series.time, strand, new))
     if series is not None:
         # Rows that came from different cells do not follow each other.
-        series = Series(starts(new[order], strand[order], cell[order]), series.time[order])
+        clock = None if series.clock is None else series.clock[order]
+        series = Series(starts(new[order], strand[order], cell[order]), series.time[order], clock)
     subject, weight = (None if each is None else each[order] for each in (links.subject, links.weight))
     if weight is not None:
         weight = weight * np.bincount(new)[new[order]] / np.bincount(new[order], weight)[new[order]]

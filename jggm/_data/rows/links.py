@@ -1,5 +1,6 @@
 """What ties rows together: their subject, and their place in a series."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,14 +20,40 @@ from jggm._read.table import Table
 
 # A series is cut into about the root of its length in stretches, but no fewer than these.
 _FEWEST_BLOCKS = 16
+# Rows at most this many usual steps apart follow each other directly.
+NEAR = 1.5
+# Where such a column starts again, the series goes straight on. After a day's last prompt comes a night.
+_CALENDAR = re.compile(r"(?i)(quarter|season|semester|month|week|weekday|day|minute|second)s?")
+_HOURS, _DAY = re.compile(r"(?i)hours?"), 24
 
 
 @dataclass(frozen=True)
 class Series:
-    """Rows in which each series is one run, in order of time. The usual step is 1."""
+    """Rows in which each series is one run, in order of time. The usual step is 1.
+
+    Attributes:
+        clock: The time with its nights, if `time` runs straight from one day's last prompt to the next's
+            first.
+    """
 
     first: Bool[np.ndarray, " row"]
     time: Float[np.ndarray, " row"]
+    clock: Float[np.ndarray, " row"] | None = None
+
+    @property
+    def elapsed(self) -> Float[np.ndarray, " row"]:
+        return self.time if self.clock is None else self.clock
+
+    @cached_property
+    def steps(self) -> Float[np.ndarray, " row"]:
+        """The whole steps since the row before: at least 1, and infinite at the start."""
+        gap = np.diff(self.elapsed, prepend=0)
+        return np.where(self.first, np.inf, np.where(gap <= NEAR, 1, np.round(gap)))
+
+    @property
+    def follows(self) -> Bool[np.ndarray, " row"]:
+        """Whether a row has a past."""
+        return self.steps == 1
 
     @cached_property
     def rank(self) -> Int[np.ndarray, " row"]:
@@ -108,7 +135,21 @@ def read_links(table: Table, members: Sequence[Int[np.ndarray, " sample"]], trea
             f"{remedy}{'give' if remedy else 'Give'} {option('sequence')} a further column that orders them."
         )
     step = np.nanmedian(steps) if np.isfinite(steps).any() else 1.0
-    return Links(rows, subject, Series(series.first, (time - time.min()) / step))
+    clock = None
+    if len(treatment.sequence) > 1 and not _CALENDAR.fullmatch(treatment.sequence[-1]):
+        *days, prompt = treatment.sequence
+        day, within = (
+            read_times(table, days, rows, treatment.date_format),
+            _positions(table, prompt, rows, treatment.date_format),
+        )
+        if len(distinct := np.unique(within)) > 1 and np.ptp(day):
+            usual = np.median(np.diff(distinct))
+            # A night is taken to last as long as the day's prompts do.
+            length = (
+                _DAY if _HOURS.fullmatch(prompt) and np.ptp(within) < _DAY else 2 * (np.ptp(within) + usual)
+            )
+            clock = (day * length + within) / usual / step
+    return Links(rows, subject, Series(series.first, (time - time.min()) / step, clock))
 
 
 def _subjects(table: Table, name: str, rows: Int[np.ndarray, " row"]) -> Int[np.ndarray, " row"]:

@@ -21,7 +21,7 @@ class Stack:
         values: Residuals. NaN where a value is missing, or a variable gives no evidence in the cell.
         bases: For each cell, orthonormal columns that span what was projected out.
         sd: As in `Dataset`.
-        absorbed: Each row's leverage in its subject's level, where that was removed too.
+        absorbed: Each row's leverage in its series' level and trend, where those were removed.
         idle: Rows that give no evidence. They are 0.
     """
 
@@ -63,7 +63,7 @@ class Stack:
     @property
     def means(self) -> int:
         """How many were subtracted from each variable."""
-        return int(np.count_nonzero(self.sizes) + self.levels.sum())
+        return int(self.levels.sum() or np.count_nonzero(self.sizes))
 
     @cached_property
     def cell(self) -> Int[np.ndarray, " row"]:

@@ -23,8 +23,7 @@ class Method(NamedTuple):
         restores_lost: Whether lost directions are restored.
         shares_factors: Whether hidden causes are also sought in all cells together.
         own_graphs: Whether subjects that are also the groups have graphs of their own, of no population.
-        series_levels: Whether each subject's series is taken about its own mean.
-        cross_lags: Whether a series is freed of the other variables' past.
+        multilevel: Whether a series has levels, nights and effects between variables.
     """
 
     evidence: Callable[[Stack, Links], Evidence] = lambda rows, links: measure(
@@ -33,8 +32,7 @@ class Method(NamedTuple):
     restores_lost: bool = True
     shares_factors: bool = True
     own_graphs: bool = True
-    series_levels: bool = True
-    cross_lags: bool = True
+    multilevel: bool = True
 
 
 TODAY = Method()
@@ -72,18 +70,25 @@ def treat(
     untied: Bool[np.ndarray, "cell node"],
     treatment: Treatment,
     method: Method,
+    white: Stack | None = None,
 ) -> Treated:
-    """A series takes two passes, since the first knows no outliers, hidden causes or repeated evidence."""
+    """A series takes two passes, since the first knows no outliers, hidden causes or repeated evidence.
+
+    Args:
+        white: Its innovations, if they are known already.
+    """
+    series = links.series if white is None else None
+    stack = white or stack
     model, weights = stack.values, Weights.even(len(stack.values))
     sampled = weights.weight if links.weight is None else links.weight
     evidence = Evidence(*np.ones((2, len(stack.sizes))))
-    for last in (True,) if links.series is None else (False, True):
+    for last in (True,) if series is None else (False, True):
         rows = stack
-        if links.series is not None:
-            across = evidence if method.cross_lags else None
-            rows = whiten(stack, links.series, model, weights.weight * sampled, across)
+        if series is not None:
+            across = evidence if method.multilevel else None
+            rows = whiten(stack, series, model, weights.weight * sampled, across)
         weights = weigh(rows, untied, sampled)
-        if not (last or method.cross_lags or treatment.hidden or any(along.size for along in lost)):
+        if not (last or method.multilevel or treatment.hidden or any(along.size for along in lost)):
             continue  # The second pass needs only the weights.
         unweighed = rows.weighted(sampled)
         rows = rows.weighted(weights.weight * sampled) if treatment.robust else unweighed

@@ -1,4 +1,4 @@
-"""Replace a series by its innovations: what each value adds to the past.
+"""Replace a long, unbroken series by its innovations: what each value adds to the past.
 
 A first-order autoregression bridges the gaps, and comes close to differencing for a random walk. What the
 other variables' last values predict goes next. A lattice filter (Burg's) then takes out what is left at
@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float, Int
 from jggm._data.rows.evidence import Evidence
 from jggm._data.rows.lags import lagged_effects
 from jggm._data.rows.likeness import autocorrelations, of_series, shared_noise
-from jggm._data.rows.links import Series
+from jggm._data.rows.links import NEAR, Series
 from jggm._data.rows.pooling import ratio, shrink_table
 from jggm._data.rows.stack import Stack
 
@@ -23,8 +23,6 @@ _LAGS = 10
 _NEGLIGIBLE = 0.05
 # Rows much closer than usual would be magnified without limit, and their measurement error with them.
 _SHORTEST_GAP = 0.2
-# Rows at most this many usual steps apart follow each other directly.
-_NEAR = 1.5
 
 
 def whiten(
@@ -47,7 +45,7 @@ def whiten(
     design = stack.design
 
     before, gap = _previous(observed, series)
-    near = observed & (gap <= _NEAR)
+    near = observed & (gap <= NEAR)
     first, pairs = _regression(stack, model, np.take_along_axis(model, before, 0), near * weight[:, None])
     # Removing the mean and the trend lowers the estimate by about this.
     terms = (stack.sizes - stack.df)[:, None]
@@ -63,7 +61,7 @@ def whiten(
     model, values = (filters(x, first, (before, gap)) * observed for x in (model, values))
     last_row = _previous(np.ones((len(design), 1), bool), series)
     design = filters(design, first.mean(1, keepdims=True), last_row)
-    idle, follows = None, last_row[1][:, 0] <= _NEAR
+    idle, follows = None, last_row[1][:, 0] <= NEAR
     if across is not None:
         # Longer lags are still in the rows, and make variables seem to follow each other.
         times = of_series(model[0], series, stack.means).factor
@@ -102,7 +100,7 @@ def _previous(
     row = np.arange(len(observed))[:, None]
     last = np.roll(np.maximum.accumulate(np.where(observed, row, -1)), 1, axis=0)
     known = (last >= row - series.rank[:, None]) & (last < row)
-    gap = np.maximum(series.time[:, None] - series.time[last], _SHORTEST_GAP)
+    gap = np.maximum(series.elapsed[:, None] - series.elapsed[last], _SHORTEST_GAP)
     return last, np.where(known, gap, np.inf)
 
 

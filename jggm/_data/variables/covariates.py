@@ -58,7 +58,10 @@ def split_terms(terms: Sequence[str]) -> tuple[tuple[str, ...], set[str]]:
     return tuple(marked.get(term, term) for term in terms), set(marked.values())
 
 
-def read_covariates(table: Table, names: Sequence[str], categorical: Collection[str]) -> Covariates:
+def read_covariates(
+    table: Table, names: Sequence[str], categorical: Collection[str], continuous: str | None = None
+) -> Covariates:
+    """The column `continuous` is known to hold no codes."""
     found = Covariates([], [], np.ones(len(table.rows), bool), [])
     for name in names:
         column = table.column(name)
@@ -72,7 +75,8 @@ def read_covariates(table: Table, names: Sequence[str], categorical: Collection[
             found.numbers.append(values)
             known = ~np.isnan(values)
             distinct = np.unique(values[known])
-            if 3 <= len(distinct) <= 30 and distinct[0] in (0, 1) and (np.diff(distinct) == 1).all():
+            coded = 3 <= len(distinct) <= 30 and distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()
+            if coded and name != continuous:
                 table.notes.append(
                     f"Covariate {quote(name)} is adjusted for as a number. If its values are codes of "
                     f"categories, write {quote(f'C({name})')}."

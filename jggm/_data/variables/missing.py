@@ -56,7 +56,7 @@ def blank_codes(table: Table, codes: Codes, roles: Roles, values: str | None) ->
     own = {spelling.get(name, name): codes[name] for name in named}
     everywhere = [*codes.get(None, ()), *own.get(values or "", ())]
     # A subject may well be number 99, and a time 0.
-    labels = {roles.space, roles.time, *roles.links}
+    labels = {*roles.groups, *roles.links}
     asked = {*roles.covariates, *(roles.variables or ())}
     for name in own.keys() - table.gone:
         table.require(name)

@@ -1,14 +1,14 @@
 """Transforms that bring variables closer to normal."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
-from jggm._common.messages import flag, quote
+from jggm._common.messages import flag, listing, option, quote
 from jggm._data.rows.pooling import ratio
 from jggm._data.variables.composition import centred_log_ratios
 from jggm._data.variables.gaps import zeros_far_below
@@ -18,12 +18,46 @@ if TYPE_CHECKING:
     from jggm._data.rows.links import Links
 
 TRANSFORMS = ("log", "log1p", "rank", "clr", "latent")
+OF_ONE_COLUMN = ("log", "log1p", "rank")
+# One transform for all variables, or one for each by name. `OTHERS` stands for those that are not named.
+Transforms: TypeAlias = str | Mapping[str, str | None] | None
+OTHERS = ""
 # These use only the order of the values. Latent rows are checked through their ranks.
 RANKED = ("rank", "latent")
 # Below this, ranks within a cell are so coarse that unrelated variables often share them exactly.
 RANKED_ALONE = 10
 # The most values of a variable by which a cell's ranks are remembered
 _KNOTS = 500
+
+
+def columns_by_transform(transforms: Transforms, names: Sequence[str]) -> dict[str | None, list[int]]:
+    given = transforms if isinstance(transforms, Mapping) else {OTHERS: transforms}
+    if absent := sorted(set(given) - {OTHERS, *names}):
+        raise InputError(
+            f"{option('transform')} names {listing(absent)}, but the variables are {listing(names)}. "
+            "Name only variables there."
+        )
+    found: dict[str | None, list[int]] = {}
+    for column, name in enumerate(names):
+        found.setdefault(given.get(name, given.get(OTHERS)), []).append(column)
+    return found
+
+
+def apply_transforms(
+    transforms: Transforms,
+    x: Float[np.ndarray, "row node"],
+    members: Sequence[Int[np.ndarray, " sample"]],
+    names: Sequence[str],
+    table: Table,
+    links: "Links | None" = None,
+) -> Float[np.ndarray, " node"] | None:
+    """As `apply_transform`, with each variable's own."""
+    if not isinstance(transforms, Mapping):
+        return apply_transform(transforms, x, members, names, table, links)
+    for kind, columns in columns_by_transform(transforms, names).items():
+        apply_transform(kind, part := x[:, columns], members, [names[j] for j in columns], table, links)
+        x[:, columns] = part
+    return None
 
 
 def apply_transform(
@@ -66,7 +100,8 @@ def apply_transform(
                 if np.nanmin(values) < 0
                 else _unmeasured()
                 if unmeasured
-                else "Use transform='log1p', which allows zeros, or missing=[0] if they mean 'not measured'"
+                else "Use transform='log1p', which allows zeros, or missing=[0] if they mean 'not measured'. "
+                f"For this column alone, give transform={{None: 'log', {names[j]!r}: 'log1p'}}"
             )
             raise InputError(
                 f"Cannot take the {transform} of {values[row, j]:g} in column {quote(names[j])}, "

@@ -20,7 +20,7 @@ def from_labelled(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], 
         texts = [labels[name].get(code, label_text(code)) for code in codes]
         # An age may have a label for "90 or more" only.
         named = bool(codes) and all(code in labels[name] for code in codes)
-        if name in (roles.space, roles.time) or (named and name in roles.covariates):
+        if name in roles.groups or (named and name in roles.covariates):
             if any(code in labels[name] for code in codes) and len(set(texts)) == len(texts):
                 column = pd.Categorical(frame[name], codes, ordered=name == roles.time)
                 frame[name] = column.rename_categories(texts)

@@ -60,7 +60,7 @@ def layout_hint(table: Table, roles: Roles) -> str | None:
             f"value in {quote(long.value)}. To read it so, use {long.advice}."
         )
     # The columns named as groups have a label for each row, so the rows are samples.
-    grouped = any(name in table.places for name in (roles.space, roles.time, *roles.links) if name)
+    grouped = any(name in table.places for name in (*roles.groups, *roles.links) if name)
     if not grouped and (why := _why_transposed(table)):
         return (
             f"The table may have one row a variable and one column a sample: {why}. If so, turn it with "

@@ -203,7 +203,7 @@ def _sample_columns(
 
 def _groups(roles: Roles, known: Sequence[str]) -> list[str]:
     """A sample lies in one cell and belongs to one subject, whatever its name."""
-    return [name for name in dict.fromkeys((roles.space, roles.time, *roles.links)) if name and name in known]
+    return [name for name in dict.fromkeys((*roles.groups, *roles.links)) if name and name in known]
 
 
 def _is_numeric(table: Table, name: str) -> bool:

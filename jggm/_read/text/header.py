@@ -50,7 +50,7 @@ def tabulate(
     if rows != "labels":
         below = one_table(below, head[at][1], head[last][0], word, name)
     body = fitted_records(below, names, skipped, name, delimiter, ragged, notes)
-    groups = {side: names.index(side) for side in (roles.space, roles.time) if side in names}
+    groups = {side: names.index(side) for side in roles.groups if side in names}
     lines, columns = _columns(body, len(names), groups if rows == "samples" else {})
     if not lines:
         raise InputError(

@@ -1,6 +1,6 @@
 """How strongly each node is tied to the rest, and whether that differs between two sets of cells."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,12 +11,14 @@ from scipy import sparse
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError, warn
 from jggm._common.messages import listing, option
+from jggm._read.groups import DEFAULT_SUBJECT
 from jggm._results.answers.joint import Block, count_draws, drawn_pairs, read_draws
 from jggm._results.answers.shrinkage import Shrinkage, levelled
 from jggm._results.answers.tables import central_interval, graph_table
 from jggm._results.arguments import check_number
 from jggm._results.cells import Cells, find_cells, find_node, find_sides, warn_of_empty
 from jggm._results.record import Record
+from jggm._runner.repeatability import DEFAULT_THRESHOLD
 from jggm._runner.snapshots import SNAPSHOT_SCALE
 
 # What an edge adds to each of its ends, from its stored draw.
@@ -28,6 +30,8 @@ MEASURES = {
 # Measures that count only the edges to other communities, and what each sums.
 BRIDGES = {"bridge_strength": "strength", "bridge_influence": "expected_influence"}
 
+# Among more variables, the doubtful pairs would outweigh the edges, and their sum would always move.
+_FEW_NODES = 30
 # A larger difference in the chance of a tie changes the sizes of edges by about a twentieth, or more.
 _TIES_APART = 0.1
 
@@ -47,7 +51,7 @@ def centrality_table(
     found = np.empty((len(measures), 3, len(cells), record.nodes))
     for place, cell in enumerate(cells[:, None]):
         totals = np.zeros((len(measures), count, record.nodes))
-        for pair in drawn_pairs(record, cell):
+        for pair in _likely_pairs(record, cell):
             draws = read_draws(record, cell, pair)[:, 0]
             totals += [_adds(name, draws) @ _incidence(record, pair, name, community) for name in measures]
         found[:, :, place] = [[total.mean(axis=0), *central_interval(total, interval)] for total in totals]
@@ -81,10 +85,16 @@ def centrality_change_table(
     sides = find_sides(record, a, b)
     warn_of_empty(record, a, b)
     _warn_of_ties(record, sides)
+    _warn_of_people(record, sides)
     before, after, level = _totals(record, sides, measure, community)
     difference = after - before
     size = difference.mean(axis=0)
-    moved = np.minimum(np.sign(size) * difference, np.sign(size) * level) > min_change
+    # Edges that each move by `min_change`, in no common direction, move their sum this much.
+    edges = sum(map(len, _likely_pairs(record, np.concatenate(sides))))
+    least = (
+        min_change * np.r_[np.sqrt(max(edges, 1)) if record.nodes > _FEW_NODES else 1, np.ones(record.nodes)]
+    )
+    moved = np.minimum(np.sign(size) * difference, np.sign(size) * level) > least
     lower, upper = central_interval(difference, interval)
     table = pd.DataFrame(
         {
@@ -103,6 +113,23 @@ def centrality_change_table(
     table.iloc[~np.r_[known.sum() > 1, known], 2:] = np.nan
     nodes = 1 + np.lexsort((-np.abs(size[1:]), -table["prob"].to_numpy()[1:]))
     return table.iloc[np.r_[0, nodes]].reset_index(drop=True)
+
+
+def _likely_pairs(record: Record, cells: Int[np.ndarray, " cell"]) -> Iterator[Int[np.ndarray, " k"]]:
+    """Blocks of the pairs that these cells ever have. Among many variables, only those likely somewhere."""
+    likely = (record.prob >= DEFAULT_THRESHOLD).any(axis=0) | (record.nodes <= _FEW_NODES)
+    return (pair[likely[pair]] for pair in drawn_pairs(record, cells))
+
+
+def _warn_of_people(record: Record, sides: tuple[np.ndarray, np.ndarray]) -> None:
+    name = record.settings.get("subject") or DEFAULT_SUBJECT
+    people = [set(record.dataset.places(side).get(name, ())) for side in sides]
+    if people[0] != people[1] and min(map(len, people)) > 1:
+        warn(
+            f"Each {name} has a graph of their own, so this compares these very people, who differ by chance "
+            f"too. To compare the groups that they come from, give the groups as {option('space')} and the "
+            f"people as {option('subject')}."
+        )
 
 
 def _warn_of_ties(record: Record, sides: tuple[np.ndarray, np.ndarray]) -> None:
@@ -127,7 +154,7 @@ def _totals(
     """
     shrinkage = [Shrinkage(record, side) for side in sides]
     totals = np.zeros((3, count_draws(record), record.nodes))
-    for pair in drawn_pairs(record, np.concatenate(sides)):
+    for pair in _likely_pairs(record, np.concatenate(sides)):
         blocks = [Block.of(record, side, pair) for side in sides]
         known = blocks[0].known & blocks[1].known
         before, after = (

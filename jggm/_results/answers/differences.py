@@ -106,13 +106,14 @@ def compare_groups(
     if change is not None and not any(axis is other for other in free):
         raise InputError(
             "A difference of differences needs two group columns: one that change names, and another whose "
-            "labels are compared. Fit with both space= and time=, and name only one of them in change."
+            "labels are compared. Fit with both space= and time=, or with two factors, and name only one of "
+            "them in change. Of several others, choose one with by=."
         )
     group_of = np.arange(record.cells)
     if axis is None:
         labels = np.array([record.dataset.cell_name(cell) for cell in range(record.cells)], dtype=object)
     else:
-        labels, group_of = axis.labels, divmod(group_of, record.dataset.grid[1])[axis is record.dataset.time]
+        labels, group_of = axis.labels, record.dataset.places(group_of)[axis.name]
     asked = np.unique(group_of[np.concatenate([side for _, side in sides])])
     terms = {group: [(sign, side[group_of[side] == group]) for sign, side in sides] for group in asked}
     usable = [g for g in asked if all(record.dataset.active[side].any() for _, side in terms[g])]

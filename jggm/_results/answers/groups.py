@@ -1,6 +1,6 @@
 """Groups that are compared: their draws, and what their own rows show.
 
-A group's value is a signed sum of means over sets of cells.
+A group's value is a weighted sum of means over sets of cells.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from jggm._results.answers.observed import observed
 from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.record import BLOCK_ENTRIES, Record
 
-# Sets of cells, each with the sign that its mean has in a group's value.
-Terms = list[tuple[int, Int[np.ndarray, " cell"]]]
+# Sets of cells, each with the weight that its mean has in a group's value.
+Terms = list[tuple[float, Int[np.ndarray, " cell"]]]
 
 
 @dataclass(frozen=True)

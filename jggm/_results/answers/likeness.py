@@ -49,12 +49,8 @@ def likeness(record: Record) -> Likeness:
 
 
 def _compare(record: Record) -> Likeness:
-    sampled = np.asarray(record.dataset.active.any(axis=1)).reshape(record.dataset.grid)
-    several = [
-        axis.name
-        for axis, across in ((record.dataset.space, 1), (record.dataset.time, 0))
-        if axis and sampled.any(axis=across).sum() > 1
-    ]
+    sampled = record.dataset.places(np.flatnonzero(record.dataset.active.any(axis=1)))
+    several = [name for name, places in sampled.items() if len(np.unique(places)) > 1]
     if record.draw_count < MIN_SNAPSHOTS or not several:
         return Likeness({}, {})
     # Means over a row or a column of the grid can show what single cells cannot.

@@ -65,7 +65,7 @@ def specific_table(
         raise InputError("The fit has one graph. Fit with space= or time= to compare groups.")
     axis = record.axes[0] if by is None else find_axis(record, by)
     cells = find_cells(record, within)
-    group_of = divmod(cells, record.dataset.grid[1])[axis is record.dataset.time]
+    group_of = record.dataset.places(cells)[axis.name]
     groups = np.unique(group_of)
     if len(groups) < 2:
         raise InputError(f"That leaves one label of {axis.name!r}. Compare at least two.")

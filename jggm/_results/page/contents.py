@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._common.messages import printable
-from jggm._data.dataset import Axis
+from jggm._data.dataset import Axis, columns_of
 from jggm._results.answers import comparison, holdout
 from jggm._results.answers.borrowed import borrowed_edges, borrowed_graphs
 from jggm._results.answers.changes import LABEL_SHARE, MEANINGS, NEAR_ZERO
@@ -80,6 +80,7 @@ def contents(selection: Selection) -> tuple[dict[str, Any], list[str]]:
     data = {
         "variables": _texts(record.dataset.variables),
         "space": _axis(record.dataset.space),
+        "factors": [_axis(axis) for axis in columns_of(record.dataset.space, None)],
         "time": _axis(record.dataset.time),
         "n": record.dataset.n.tolist(),
         "df": record.dataset.effective_df.round(3).tolist(),

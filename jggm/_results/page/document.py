@@ -1,8 +1,10 @@
 """The report as one file: its text, its data, its scripts and Bokeh's."""
 
 import html
+from collections.abc import Callable
 from functools import partial
 from importlib import resources
+from typing import Any
 
 import pandas as pd
 from bokeh.resources import Resources
@@ -11,6 +13,7 @@ from jinja2 import Environment, StrictUndefined
 from jggm._common.atomic import PathLike, replacing
 from jggm._common.messages import count, keeping_lists, printable
 from jggm._results import summary
+from jggm._results.answers.lagged import has_lagged
 from jggm._results.answers.selection import Selection
 from jggm._results.diagnostics import symptoms
 from jggm._results.finding import CONTROLS, destroyed
@@ -54,7 +57,9 @@ class Page(str):
         )
 
 
-def render(selection: Selection, diagnostics: pd.DataFrame, checks: pd.DataFrame) -> Page:
+def render(
+    selection: Selection, diagnostics: pd.DataFrame, checks: pd.DataFrame, between: Callable[[], Any]
+) -> Page:
     record = selection.record
     data, left_out = contents(selection)
     environment = Environment(
@@ -80,12 +85,21 @@ def render(selection: Selection, diagnostics: pd.DataFrame, checks: pd.DataFrame
         checks=checks.to_dict("records"),
         methods=methods_paragraph(selection, diagnostics),
         left_out=left_out,
+        series=_series(selection, between),
         data=data | {"canvas": empty_network()},
         style=_static("page.css"),
         library=Resources(mode="inline", components=["bokeh"], log_level="warn", minified=True).js_raw,
         script="\n".join(_static(f"{name}.js") for name in SCRIPTS),
     )
     return Page(text)
+
+
+def _series(selection: Selection, between: Callable[[], Any]) -> list[Any]:
+    if not has_lagged(selection.record):
+        return []
+    from jggm._results.page.series import series_sections  # Only these need matplotlib.
+
+    return series_sections(selection.record, selection.rule, between)
 
 
 def _doubts(record: Record, diagnostics: pd.DataFrame, checks: pd.DataFrame) -> list[str]:

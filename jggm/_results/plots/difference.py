@@ -21,10 +21,11 @@ def plot_changes(
         pd.Index(record.dataset.variables).get_indexer(changes[end]) for end in ("node", "neighbor")
     )
     count, names = f"{len(changes):,} change{'s' * (len(changes) != 1)}", record.dataset.variables
+    title = "Partial correlation"
     if record.nodes > LARGEST_WHOLE and layout is None and len(changes):
         kept = tightest_modules((first, second), changes["difference"].to_numpy())
         among = np.isin([first, second], kept).all(axis=0)
-        count = count if among.all() else f"The tightest modules of {count}"
+        title += "" if among.all() else ". Only the tightest modules are drawn"
         first, second = np.searchsorted(kept, [first[among], second[among]])
         changes, names = changes[among], tuple(names[node] for node in kept)
     value = changes["difference"].to_numpy()
@@ -58,5 +59,5 @@ def plot_changes(
     else:
         drawing.draw_hubs(ax, names, nodes, drawing.node_strength(len(names), (first, second), value), unit)
     style.set_title(ax, f"{count} from {describe_cells(a)} to {describe_cells(b)}")
-    drawing.draw_legend(ax, legend, "Partial correlation")
+    drawing.draw_legend(ax, legend, title)
     return ax

@@ -43,6 +43,8 @@ def plot_edge(record: Record, node: str, neighbor: str, value: str, ax: Axes | N
     ax = style.axes_or_new(ax, width + down, height + across * (across > 0.4))
     if free and bounds is not None:
         _draw_intervals(ax, values, bounds, known, free)
+        if columns > 1:
+            ax.plot(values.ravel(), color=style.INK, lw=1, label="_curve")
     else:
         _draw_tiles(ax, values, bounds, known, value)
     for side, axis in (("y", data.space), ("x", data.time)):

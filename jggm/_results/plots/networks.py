@@ -43,6 +43,10 @@ class Grid:
         rows, columns = (len(np.unique(x)) for x in divmod(cells, record.dataset.grid[1]))
         if min(rows, columns) > 1:
             return cls(cells, rows, columns, True)
+        # Crossed factors keep their layout: a column for each label of the last.
+        sizes = [n for x in record.dataset.places(cells).values() if (n := len(np.unique(x))) > 1]
+        if len(sizes) > 1:
+            return cls(cells, len(cells) // sizes[-1], sizes[-1], False)
         rows = 1 if len(cells) <= 4 - (nodes > 15) else int(np.sqrt(len(cells)))
         columns = -(-len(cells) // rows)
         return cls(cells, -(-len(cells) // columns), columns, False)
@@ -232,6 +236,7 @@ def _label_panels(ax: Axes, record: Record, grid: Grid, unit: float) -> None:
         ax.xaxis.label.set_x(grid.columns / 2 / np.ptp(ax.get_xlim()))
         return
     ax.set(xticks=[], yticks=[])
+    sides = [(axis, record.dataset.places(grid.cells)[axis.name]) for axis in record.axes]
     titles = [
         [f"{axis.name} {text}" if _needs_name(axis) else text for text in label_texts(axis)]
         for axis, _ in sides
@@ -245,4 +250,4 @@ def _label_panels(ax: Axes, record: Record, grid: Grid, unit: float) -> None:
 
 def _needs_name(axis: Axis) -> bool:
     """A bare number does not say what it counts."""
-    return axis.labels.dtype.kind in "iuf"
+    return axis.labels.dtype.kind in "iuf" or axis.cuts is not None

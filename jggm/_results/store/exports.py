@@ -10,6 +10,7 @@ from scipy import sparse
 
 from jggm._common.atomic import PathLike, replacing
 from jggm._results.answers.borrowed import borrowed_graphs
+from jggm._results.answers.lagged import lagged_table, select_lagged
 from jggm._results.answers.selection import Selection
 from jggm._results.cells import Cells, find_cell, find_cells
 from jggm._results.record import Record, label_texts
@@ -58,14 +59,14 @@ def to_sparse(selection: Selection, group: Cells | None) -> sparse.csr_array:
     return record.order.sparse(pair, record.samples.partial_corr[cell, pair])
 
 
-def to_networkx(selection: Selection, cell: Cells | None) -> "nx.Graph":
-    return _graph(selection, np.array([find_cell(selection.record, cell)]))
+def to_networkx(selection: Selection, cell: Cells | None, lagged: bool = False) -> "nx.Graph":
+    return (_directed if lagged else _graph)(selection, np.array([find_cell(selection.record, cell)]))
 
 
-def write_graphml(selection: Selection, path: PathLike, cells: Cells | None) -> None:
+def write_graphml(selection: Selection, path: PathLike, cells: Cells | None, lagged: bool = False) -> None:
     import networkx as nx
 
-    graph = _graph(selection, find_cells(selection.record, cells))
+    graph = (_directed if lagged else _graph)(selection, find_cells(selection.record, cells))
     # Cytoscape wants the graph's own data before its nodes, and NetworkX writes them last.
     document = nx.readwrite.graphml.GraphMLWriter(graph).xml
     (body,) = document.iterfind("graph")
@@ -97,6 +98,24 @@ def _graph(selection: Selection, cells: np.ndarray) -> "nx.Graph":
     # GraphML takes the keys of a multigraph as edge identifiers, which must be unique in the file.
     keys = [range(len(rows))] if graph.is_multigraph() else []
     graph.add_edges_from(zip(table["node"], table["neighbor"], *keys, rows, strict=True))
+    return graph
+
+
+def _directed(selection: Selection, cells: np.ndarray) -> "nx.Graph":
+    """As `_graph`, for the lagged effects."""
+    import networkx as nx
+
+    record = selection.record
+    cell, table = select_lagged(record, selection.rule)[0], lagged_table(record, selection.rule)
+    table = table.assign(
+        **_plain_labels(record, cell), **({} if "weight" in table else {"weight": table["effect"].abs()})
+    )[np.isin(cell, cells)]
+    graph = nx.DiGraph() if len(cells) == 1 else nx.MultiDiGraph()
+    graph.graph["selection"] = str(selection.rule)
+    graph.add_nodes_from((name, {"label": name}) for name in record.dataset.variables)
+    rows = table.drop(columns=["source", "target"]).to_dict("records")
+    keys = [range(len(rows))] if graph.is_multigraph() else []
+    graph.add_edges_from(zip(table["source"], table["target"], *keys, rows, strict=True))
     return graph
 
 

@@ -3,8 +3,9 @@
 It has two groups. `posterior` holds the kept draws as ArviZ expects them. `jggm` holds the running
 sums, the snapshots and the data's Gram roots, with pairs packed, and in its attribute `description` the
 labels, notes and settings as JSON. A change to any of this needs a new version, and a step in
-`migrations`. Version 3 lacks `repeats`, `seen`, `lists`, shortlists and the closing checksum, and its chains
-have no patterns. Version 2 also lacks the plain rows (`memory_*`), the input's digest and the chains.
+`migrations`. Version 3 lacks `repeats`, `seen`, `lists`, shortlists, crossed factors, bins, the dynamics of a
+series and the closing checksum, and its chains have no patterns.
+Version 2 also lacks the plain rows (`memory_*`), the input's digest and the chains.
 Version 1 also lacks the settings `model_values` and `prior_values`, the checks, and the arrays that
 tell how the rows were treated, and its snapshots are one dense array.
 """
@@ -22,7 +23,7 @@ import xarray as xr
 
 from jggm._common.atomic import PathLike, replacing
 from jggm._common.errors import InputError
-from jggm._data.dataset import Axis, Check, Dataset, Rows
+from jggm._data.dataset import Axis, Check, Dataset, Dynamics, Rows
 from jggm._data.new_rows.memory import Memory
 from jggm._data.variables.covariates import Term
 from jggm._results.record import Record
@@ -65,6 +66,13 @@ MEMORY_ARRAYS = {
     "knots": ("scale", "knot", "node"),
     "knot_cell": ("knot",),
     "response": ("node",),
+}
+DYNAMICS_ARRAYS = {
+    "estimate": ("cell", "node", "source"),
+    "variance": ("cell", "node", "source"),
+    "levels": ("level_group", "node", "source"),
+    "people": ("level_group",),
+    "worth": ("level_group",),
 }
 SAMPLE_ARRAYS = {
     "edge_prob": ("chain", "cell", "pair"),
@@ -129,7 +137,10 @@ def _packed(record: Record) -> xr.Dataset:
             labels = arrays.pop("row_label")[1].tolist()
     if memory := dataset.memory:
         arrays |= {f"memory_{name}": (dims, getattr(memory, name)) for name, dims in MEMORY_ARRAYS.items()}
+    dynamics = dataset.dynamics._asdict() if dataset.dynamics else {}
+    arrays |= {f"dynamics_{name}": (dims, dynamics.pop(name, None)) for name, dims in DYNAMICS_ARRAYS.items()}
     description = {
+        "dynamics": dynamics,
         "memory": memory and {"terms": memory.terms, "reading": memory.reading},
         "digest": dataset.digest,
         "row_labels": labels,
@@ -139,6 +150,7 @@ def _packed(record: Record) -> xr.Dataset:
         "time": _describe_axis(dataset.time),
         "notes": dataset.notes,
         "lists": dataset.lists,
+        "subjects": dataset.subjects,
         "scalars": list(samples.scalars),
         "fixed": {name: float(value) for name, value in samples.fixed.items()},
         "warmup": int(samples.warmup),
@@ -160,14 +172,19 @@ def _describe_axis(axis: Axis | None) -> dict[str, Any] | None:
         "labels": labels.tolist(),
         "dtype": axis.labels.dtype.str,
         "positions": positions,
+        "factors": list(map(_describe_axis, axis.factors)),
+        "cuts": None if axis.cuts is None else axis.cuts.tolist(),
     }
 
 
 def _restore_axis(entry: dict[str, Any] | None) -> Axis | None:
     if entry is None:
         return None
-    positions = None if entry["positions"] is None else np.array(entry["positions"], dtype=float)
-    return Axis(entry["name"], np.array(entry["labels"], dtype=entry["dtype"]), positions)
+    positions, cuts = (
+        None if entry.get(x) is None else np.array(entry[x], float) for x in ("positions", "cuts")
+    )
+    factors = tuple(filter(None, map(_restore_axis, entry.get("factors", ()))))
+    return Axis(entry["name"], np.array(entry["labels"], dtype=entry["dtype"]), positions, factors, cuts)
 
 
 def _restore_memory(entry: dict[str, Any] | None, arrays: dict[str, Any]) -> Memory | None:
@@ -215,7 +232,11 @@ def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
     rows = {name.removeprefix("row_"): values for name, values in arrays.items() if name.startswith("row_")}
     if about.get("row_labels") is not None:
         rows["label"] = np.array(about["row_labels"], str)
+    dynamics = about.get("dynamics") and about["dynamics"] | {
+        x: arrays.get(f"dynamics_{x}") for x in DYNAMICS_ARRAYS
+    }
     dataset = Dataset(
+        dynamics=Dynamics(**dynamics) if dynamics else None,
         rows=Rows(**rows) if rows else None,
         memory=_restore_memory(about.get("memory"), arrays),
         digest=about.get("digest", ""),
@@ -225,6 +246,7 @@ def _restore(draws: xr.Dataset, packed: xr.Dataset) -> Record:
         time=_restore_axis(about["time"]),
         notes=tuple(about["notes"]),
         lists=about.get("lists"),
+        subjects=about.get("subjects"),
         **{name: arrays[name] for name in DATA_ARRAYS if name in arrays},
     )
 

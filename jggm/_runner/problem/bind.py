@@ -99,7 +99,9 @@ def bind(
     on_grid = [None if x is None else np.asarray(x).reshape(*dataset.grid, *x.shape[1:]) for x in arrays]
     stats = GramStats._make([*on_grid[:-1], chance, on_grid[-1]])
     stats = jax.tree.map(lambda x: x if x.dtype == bool else x.astype(dtype), stats)
-    kernel = model._bind(stats, schedule, sampler)
+    kernel = model._bind(
+        stats, schedule, sampler, tuple(len(x.labels) for x in space.factors) if space else ()
+    )
     member, worth = members(dataset, prior).reshape(dataset.grid), df * (1 if power is None else power)
     screened = isinstance(pairs, LocalData) and pairs.screened
     graph_prior = prior._bind(labels, member, dtype, worth, schedule, screened)

@@ -41,12 +41,12 @@ def _fields(kind: Any) -> tuple[str, ...]:
     return getattr(kind, "_fields", ())
 
 
-def _records_in(hint: Any) -> Iterator[type]:
-    is_record = isinstance(hint, type) and bool(_fields(hint))
+def _records_in(hint: Any, within: tuple = ()) -> Iterator[type]:
+    is_record = isinstance(hint, type) and bool(_fields(hint)) and hint not in within
     if is_record:
         yield hint
     for part in get_type_hints(hint, localns=_NEVER_STORED).values() if is_record else get_args(hint):
-        yield from _records_in(part)
+        yield from _records_in(part, (*within, hint))
 
 
 @cache

@@ -130,8 +130,8 @@ def test_too_many_cells_are_refused_before_the_end_of_a_file(write, monkeypatch)
 def test_too_many_variables_are_refused_in_little_memory(write):
     wide = np.broadcast_to(1.0, (1000, 100_000))
     assert peak_of_refusal(r"100,000 variables.*30,000.*variables=", wide) < 1e6
-    with pytest.raises(InputError, match="30,000 variables"):
-        prepare(write((",".join(f"g{j}" for j in range(30_000)) + "\n") * 3))
+    with pytest.raises(InputError, match="40,000 variables"):
+        prepare(write((",".join(f"g{j}" for j in range(40_000)) + "\n") * 3))
 
 
 def test_too_many_categories_are_refused():

@@ -44,7 +44,7 @@ class Fit {
     this.cells = data.n.length;
     this.pairs = arrays.first.length;
     this.periods = data.time?.shown.length ?? 1;
-    this.axes = [data.space, data.time].filter(Boolean);
+    this.axes = [...data.factors, data.time].filter(Boolean);
   }
 
   number(name, index) {
@@ -61,7 +61,8 @@ class Fit {
   }
 
   place(axis, cell) {
-    return axis === this.time ? cell % this.periods : Math.floor(cell / this.periods);
+    const stride = this.axes.slice(this.axes.indexOf(axis) + 1).reduce((size, later) => size * later.shown.length, 1);
+    return Math.floor(cell / stride) % axis.shown.length;
   }
 
   cellName(cell) {

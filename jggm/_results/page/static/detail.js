@@ -9,7 +9,8 @@ function drawDetail(fit, pair, cut, current, onCell) {
     range(fit.cells).reduce((most, cell) => Math.max(most, ...names.map((name) => Math.abs(read(name, cell)) || 0)), 0.1);
   const [limit, strongest] = [1.03 * largest("mean", "lower", "upper"), largest("mean")];
   const across = (x) => 50 + (50 * x) / limit;
-  const crossed = fit.axes.length === 2;
+  const crossed = Boolean(fit.space && fit.time);
+  const down = fit.space ?? fit.time;
 
   const cells = () => byId("grid").querySelectorAll("td");
   // Choosing draws the grid anew, so the focus has to be put back.
@@ -53,9 +54,9 @@ function drawDetail(fit, pair, cut, current, onCell) {
 
   const titles = crossed
     ? [`${fit.space.name} \\ ${fit.time.name}`, ...fit.time.shown]
-    : [fit.axes[0]?.name ?? "", "Partial correlation"];
+    : [down?.name ?? "", "Partial correlation"];
   const width = titles.length - 1;
-  const rows = (fit.axes[0]?.shown ?? [""]).map((label, row) =>
+  const rows = (down?.shown ?? [""]).map((label, row) =>
     element("tr", {}, element("th", { scope: "row" }, label), ...range(width).map((column) => entry(row * width + column))),
   );
   byId("grid").className = crossed ? "crossed" : "list";

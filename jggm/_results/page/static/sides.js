@@ -2,8 +2,8 @@
 
 class Side {
   constructor(fit, letter) {
-    const controls = (axis) => {
-      const id = `${axis === fit.time ? "period" : "region"}-${letter}`;
+    const controls = (axis, k) => {
+      const id = `${axis === fit.time ? "period" : `region${k || ""}`}-${letter}`;
       const [one, several, many] = ["", "several-", "many-"].map((prefix) => byId(prefix + id));
       // Ticking the box starts from every label, and clearing it keeps the first that was chosen.
       several.addEventListener("input", () => {

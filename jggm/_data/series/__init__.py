@@ -1,0 +1,1 @@
+"""A multilevel vector autoregression: each series has its own level and trend, and follows its last row."""

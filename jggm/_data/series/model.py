@@ -1,0 +1,181 @@
+"""Estimate the lagged effects in each cell, with errors from a jackknife over people or stretches of time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jggm._data.rows.links import Links, Series
+from jggm._data.rows.pooling import members, ratio
+from jggm._data.rows.stack import Stack
+from jggm._data.series.borrowing import Effects
+from jggm._data.series.levels import Levels
+from jggm._data.series.moments import Moments, Process, lagged_sums, moments, solve
+
+# A regression on all variables needs this many rows for each, and its jackknife this many entries at most.
+_ROWS_A_NODE, _MOST_ENTRIES = 4, 2**23
+# The parts that the jackknife leaves out in turn. With fewer people than the least, they are stretches.
+_MOST_PARTS, _FEWEST_PEOPLE = 40, 5
+# An effect's own measure of its error is joined with the usual one, which counts as so many parts.
+_USUAL_DF = 8
+# No value counts as lying further out than this many deviations.
+_FARTHEST = 5.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """Variables are in units of their deviation within series, over all cells.
+
+    Attributes:
+        estimate, variance: From each cell's own rows. The variance is infinite where they give none.
+        pooled: The process of all cells together.
+        cells: Each cell's, under the posterior mean of its effects.
+    """
+
+    unit: Float[np.ndarray, " node"]
+    estimate: Float[np.ndarray, "cell target source"]
+    variance: Float[np.ndarray, "cell target source"]
+    pooled: Process
+    cells: Process
+
+
+def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
+    """The model, or else why there is none. `stack` is free of the `levels`."""
+    series, (cells, nodes) = links.series, (len(stack.sizes), stack.values.shape[1])
+    assert series is not None
+    if (rows := int(series.follows.sum())) < _ROWS_A_NODE * nodes + 10:
+        return f"only {rows:,} rows directly follow another, which is too few for {nodes:,} variables"
+    if (parts := min(_MOST_PARTS, _MOST_ENTRIES // (cells * nodes**2))) < _FEWEST_PEOPLE:
+        return f"{cells:,} groups of {nodes:,} variables are too many for a regression on all of them"
+    if np.sum(1 - levels.leverage(np.ones(len(stack.cell), bool))) < 1.5 * (levels.label.max() + 1):
+        return "most series have fewer than three rows, which cannot tell a lagged effect from a level"
+    unit = np.sqrt(ratio(np.nansum(stack.values**2, axis=0), (~np.isnan(stack.values)).sum(axis=0)))
+    y = (stack.values / np.where(unit > 0, unit, 1)).clip(-_FARTHEST, _FARTHEST)
+    part = _parts(links, series, stack.cell, parts)
+    parts = part.max() + 1
+    weight = np.ones(len(y)) if links.weight is None else links.weight
+    sums = moments(y, series, levels, weight, stack.cell * parts + part, cells * parts)
+    sums = Moments._make(x.reshape(cells, parts, *x.shape[1:]) for x in sums)
+    by_cell = Moments._make(x.sum(axis=1) for x in sums)
+    pooled, settled = solve(Moments._make(x.sum(axis=0) for x in by_cell))
+    if not settled or np.linalg.eigvalsh(pooled.covariance)[0] <= 0:
+        return "the series do not settle about their levels"
+
+    # A small cell cannot be solved alone. It leans on the pooled process, and its step from that is scaled
+    # up.
+    pull = nodes / (nodes + by_cell.rows) if cells > 1 else np.zeros(1)
+    own, settled = solve(by_cell, pooled, pull)
+    others = Moments._make(total[:, None] - x for total, x in zip(by_cell, sums, strict=True))
+    left_out = solve(others, pooled, pull[:, None])[0].effects
+    scale = ratio(np.ones(1), 1 - pull)[:, None, None]
+    estimate = pooled.effects + scale * (own.effects - pooled.effects)
+    active = stack.by_cell(~np.isnan(y)) > 0
+    known = active[:, :, None] & active[:, None] & (settled & (by_cell.rows > 2))[:, None, None]
+    plain = (
+        np.einsum("cii->ci", own.noise).clip(1e-3)[..., None]
+        * np.einsum("cjj->cj", np.linalg.inv(own.covariance))[:, None]
+    )
+    plain = ratio(np.abs(plain), np.minimum(by_cell.counts[:, 1], by_cell.rows[:, None, None]))
+    variance = _jackknife(scale[:, None] * left_out, sums.rows > 0, np.where(known, plain, 0))
+    estimate = np.where(known, estimate, 0)
+    likeliest = solve(by_cell, pooled, pull, Effects(estimate, variance).mean.reshape(estimate.shape))[0]
+    return Model(unit, estimate, variance, pooled, likeliest)
+
+
+def _parts(links: Links, series: Series, cell: Int[np.ndarray, " row"], most: int) -> Int[np.ndarray, " row"]:
+    """A person is in the same part in all cells. A stretch is the same share of every series."""
+    if links.subject is not None and links.repeats(cell) and links.subject.max() + 1 >= _FEWEST_PEOPLE:
+        # Dealt in the order of their first cells, so that each cell's people are in different parts
+        return np.argsort(np.argsort(np.unique(links.subject, return_index=True)[1]))[links.subject] % most
+    strand = np.cumsum(series.first) - 1
+    length = np.bincount(strand)
+    return series.rank * int(np.clip(np.sqrt(np.median(length)), 2, most)) // length[strand]
+
+
+def _jackknife(
+    left_out: Float[np.ndarray, "cell part node node"],
+    used: Bool[np.ndarray, "cell part"],
+    plain: Float[np.ndarray, "cell node node"],
+) -> Float[np.ndarray, "cell node node"]:
+    """Each variance, moderated toward the usual multiple of the `plain` one. That is 0 without data."""
+    count, used = used.sum(axis=1)[:, None, None], used[..., None, None]
+    df = np.maximum(count - 1, 0) * (plain > 0)
+    apart = used * (left_out - ratio((used * left_out).sum(axis=1), count)[:, None])
+    apart *= np.sqrt(ratio(df, count * plain))[:, None]
+    times, own = (apart**2).sum(axis=1), np.eye(plain.shape[1], dtype=bool)
+    usual = np.where(
+        own, *(max(float(ratio((df * times)[:, k].sum(), df[:, k].sum())), 1) for k in (own, ~own))
+    )
+    # The errors are estimated, so the estimates have the variance of a t distribution.
+    moderated = (df * times + _USUAL_DF * usual) / (df + _USUAL_DF - 2)
+    # Cells with the same people repeat some of their evidence.
+    overlap = max(float(ratio((apart.sum(axis=0) ** 2).sum(), times.sum())), 1)
+    return np.where(plain > 0, plain * moderated * overlap, np.inf)
+
+
+def along(
+    process: Process, vector: Float[np.ndarray, " row"], series: Series, cell: Int[np.ndarray, " row"]
+) -> Float[np.ndarray, "cell node node"]:
+    """The covariance of Σ vector × y over one series, summed over each cell's series."""
+    column = vector[:, None, None]
+    return process.weighed(lagged_sums(column, column, series, cell, len(process.effects)))[:, 0]
+
+
+def has_own_trends(stack: Stack, model: Model, levels: Levels, series: Series) -> bool:
+    """Whether the slopes of the series vary more than a model without trends expects, beyond chance."""
+    slope = Levels(levels.label, series.time).basis(np.ones(len(stack.cell), bool))[1]
+    y = np.nan_to_num(ratio(stack.values, model.unit)).clip(-_FARTHEST, _FARTHEST)
+    found = ((members(levels.label) @ (slope[:, None] * y)) ** 2).sum(axis=0)
+    expected = np.diag(along(model.cells, slope, series, stack.cell).sum(axis=0))
+    excess, error = (ratio(found, expected) - 1)[found > 0], np.sqrt(2 / (slope @ slope))
+    # The model was fitted to these rows, so chance gives well under one of these errors.
+    return bool(excess.mean() > 1.5 * error / np.sqrt(len(excess)))
+
+
+def innovations(stack: Stack, model: Model | None, levels: Levels, series: Series) -> Stack:
+    """e_t = y_t − A y_(t−1), less each series' level and trend among the rows that are used.
+
+    Without a model the rows stay as they are.
+    """
+    if model is None:
+        return stack
+    y, steps = ratio(np.nan_to_num(stack.values), model.unit), series.steps
+    bridged = _bridging_is_harmless(model, series)
+    used = bridged | series.follows
+    left = y.copy()
+    for rows, effects, covariance in zip(stack.slices, *model.cells, strict=True):
+        past, own, usual = (
+            np.roll(y[rows], 1, axis=0),
+            left[rows],
+            np.diag(Process(effects, covariance).noise),
+        )
+        for gap in np.unique(np.minimum(steps[rows], 50)) if bridged else (1,):
+            carried, at = (
+                np.linalg.matrix_power(effects, int(gap)) * (gap < 50),
+                np.minimum(steps[rows], 50) == gap,
+            )
+            spread = np.diag(Process(carried, covariance).noise)
+            own[at] = (own[at] - past[at] @ carried.T) * np.sqrt(ratio(usual, spread).clip(0.01, 1))
+    left = levels.removed(np.where(np.isnan(stack.values) | ~used[:, None], np.nan, left * model.unit))
+    design = np.nan_to_num(levels.removed(np.where(used[:, None], stack.design, np.nan)))
+    left = np.where(used[:, None], left, stack.values * 0)
+    return replace(stack, absorbed=levels.leverage(used), idle=None if bridged else ~used).with_values(
+        left, design
+    )
+
+
+def _bridging_is_harmless(model: Model, series: Series) -> bool:
+    """Whether rows without a past would move no partial correlation by as much as its standard error.
+
+    In a short series they would also bring back the levels.
+    """
+    process = Process(model.cells.effects.mean(axis=0), model.pooled.covariance)
+    share, noise = 1 - series.follows.mean(), process.noise
+    scale = np.sqrt(np.diag(noise).clip(1e-9) / np.diag(process.covariance))
+    found = []
+    for covariance in (noise, (1 - share) * noise + share * process.covariance * np.outer(scale, scale)):
+        precision = np.linalg.inv(covariance)
+        found.append(precision / np.sqrt(np.abs(np.outer(*[np.diag(precision)] * 2))))
+    return bool(
+        series.first.mean() < 1 / 8 and np.abs(found[1] - found[0]).max() * np.sqrt(len(series.first)) < 1
+    )
