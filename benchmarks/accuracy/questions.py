@@ -111,6 +111,7 @@ def _rewired(key: Key, quick: bool) -> Record:
         "false": len(false),
         "listed": len(listed),
         "plain": plain,
+        "single": len(fit.changes(*SIDES)),
         "whole": len(fit.set_changes(None, *SIDES)),
     }
 
@@ -139,7 +140,8 @@ def _dealt(key: Key, quick: bool) -> Record:
         options = {"space": "half", "variables": names, "subject": "patient"}
     fit = fits.fit(rows, quick, **options)
     listed = len(fit.set_changes(sets, *SIDES))
-    return {"any": listed > 0, "listed": listed, "whole": len(fit.set_changes(None, *SIDES))}
+    whole, single = len(fit.set_changes(None, *SIDES)), len(fit.changes(*SIDES))
+    return {"any": listed > 0, "listed": listed, "whole": whole, "single": single}
 
 
 DEALT = {"colon": "Colon tumours", "endometrial": "Endometrial tumours", "mood": "Mood diary"}
@@ -183,6 +185,8 @@ def tables(runs: Runs) -> dict[str, Block]:
         "The rewired set found": planted("found"),
         "By a plain test": planted("plain"),
         "Whole network listed": lambda runs: runs.total("whole"),
+        "Single changes in a data set": lambda runs: runs.span("single", ","),
+        "Data sets with any": lambda runs: np.count_nonzero(runs.values("single")),
     }
     rows = by_design(runs, {"rewired": "One set rewired", "wired": "Nothing changes"})
     rows += [(f"{title}, dealt at random", runs.of("jggm", name)) for name, title in DEALT.items()]

@@ -12,16 +12,7 @@ import xarray as xr
 from jggm._common.atomic import PathLike
 from jggm._data.dataset import Dataset
 from jggm._results import diagnostics, summary
-from jggm._results.answers import (
-    centrality,
-    changes,
-    differences,
-    draws,
-    modules,
-    patterns,
-    set_changes,
-    trends,
-)
+from jggm._results.answers import centrality, changes, differences, modules, patterns, set_changes, trends
 from jggm._results.answers.centrality import Communities
 from jggm._results.answers.pooled import Pooled
 from jggm._results.answers.selection import Rule, RuleOptions, Selection, select
@@ -34,7 +25,7 @@ from jggm._results.figures import Figures
 from jggm._results.matrices import Matrices
 from jggm._results.methods import methods_paragraph
 from jggm._results.record import Record, check_names
-from jggm._results.store import exports, inference_data, netcdf
+from jggm._results.store import draws, exports, inference_data, netcdf
 from jggm._results.store.migrations import upgrade_settings
 from jggm._runner.samples import Samples
 

@@ -32,7 +32,8 @@ NARROW_SLAB, BROAD_SLAB = Shape(0.95, 4.0, 0.03), Shape(0.95, 2.5, 0.3)
 DEVIATION = 0.8
 # The prior on the patterns' shares counts as one edge of each and half an unrelated one, for every twelve
 # variables. A crowd of weak pairs says little about the shares, yet holds them wherever they happen to be.
-UNRELATED_WEIGHT, PRIOR_NODES = 0.5, 12
+# A heavier prior than the last would insist that some edges vary, and give false changes.
+UNRELATED_WEIGHT, PRIOR_NODES, MOST_WEIGHT = 0.5, 12, 100 / 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +90,7 @@ class PartialCorrelation:
             chance = xp.pad(chance, (0, data.root.shape[1] - len(chance)), mode="edge")
         if varying:
             patterns = default_patterns(regions, periods, self.period_slab != 0, data.root.dtype, factors)
-            weight = xp.maximum(data.active.any(0).sum() / PRIOR_NODES, 1).astype(data.root.dtype)
+            weight = xp.clip(data.active.any(0).sum() / PRIOR_NODES, 1, MOST_WEIGHT).astype(data.root.dtype)
             patterns = replace(patterns, concentration=weight * patterns.concentration)
             return VaryingKernel(schedule, data, scales, shape, chance, 0, patterns=patterns)
         return PartialCorrelationKernel(schedule, data, scales, shape, chance, terms)

@@ -101,7 +101,7 @@ def _unexplained(library: Any, unit: Float[Array, "row node"], df: Float[Array, 
 
 def _moderated_log_variance(
     library: Any,
-    squares: Float[Array, "cell node"],
+    squares: Float[Array | np.ndarray, "cell node"],
     df: Float[Array | np.ndarray, "cell #node"],
     active: Bool[Array | np.ndarray, "cell node"],
 ) -> Float[Array, "cell node"]:
@@ -152,8 +152,9 @@ def local_residual_scale(
     nodes = active.shape[1]
 
     def left(corr: np.ndarray, df: np.ndarray) -> np.ndarray:
-        each, given = np.arange(nodes), [np.zeros(nodes, int), np.einsum("nss->ns", corr), df]
-        return np.asarray(_greedy(_NUMPY, lambda seat: corr[each, seat], *given, nodes=nodes))
+        each = np.arange(nodes)
+        given: tuple[Any, Any, Any] = (np.zeros(nodes, int), np.einsum("nss->ns", corr), df)
+        return np.asarray(_greedy(_NUMPY, lambda seat: corr[each, seat], *given, nodes))
 
     own, together, total = [], np.zeros_like(grams[0], np.float32), np.zeros(grams[0].shape[:2], np.float32)
     for gram, own_df in zip(grams, df, strict=True):

@@ -143,7 +143,7 @@ def plot_matrix(record: Record, cell: Cells | None, value: str, ax: Axes | None)
     mean = sum(packed[cell] for cell in cells) / len(cells) if len(cells) else np.full(record.pairs, np.nan)
     side = float(np.clip(0.09 * record.nodes + 2.5, 4, 11)) + _name_inches(record.dataset.variables)
     ax = style.axes_or_new(ax, side + 1, side)
-    _heat_map(ax, _pixels(record, mean), value, "equal", record.nodes)
+    _heat_map(ax, _pixels(record, np.asarray(mean)), value, "equal", record.nodes)
     for direction in "xy":
         style.label_axis(ax, direction, record.dataset.variables)
     if record.axes and len(cells):

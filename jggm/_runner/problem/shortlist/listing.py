@@ -41,7 +41,7 @@ def shortlisted(
             f"A shortlist cannot be combined with over {_MOST_ROWS:,} incomplete rows in a group. Use "
             f"{option('partners', 'all')}, or leave out the variables that have most gaps."
         )
-    nodes, notes = len(dataset.variables), []
+    nodes, notes = len(dataset.variables), list[str]()
     # Pairs that the user has left out are absent, and have no background.
     background = background_variance(dataset) if isinstance(partners, int) else np.zeros(len(dataset.n))
     cells = [Whitening(dataset, cell, v) for cell, v in enumerate(background)]

@@ -42,7 +42,7 @@ def colour(nodes: int, wishes: Wishes, offered: Pairs, rounds: int) -> Partners:
                 busy[j] |= free
                 placed.append((free.bit_length() - 1, i, j))
     turn, first, second = np.array(placed, np.int32).reshape(-1, 3).T
-    partners = np.full((max(rounds, turn.max(initial=0) + 1), nodes), -1, np.int32)
+    partners = np.full((max(rounds, int(turn.max(initial=0)) + 1), nodes), -1, np.int32)
     partners[turn, first], partners[turn, second] = second, first
     return partners
 

@@ -44,7 +44,7 @@ def _named(pairs: Any) -> list[tuple[str, str]]:
     """From a list of pairs, one pair, or a table with the columns `node` and `neighbor`."""
     if {"node", "neighbor"} <= set(getattr(pairs, "columns", ())):
         return list(dict.fromkeys(zip(pairs["node"], pairs["neighbor"], strict=True)))
-    given = list(pairs) if isinstance(pairs, Iterable) and not isinstance(pairs, str) else [None]
+    given: list[Any] = list(pairs) if isinstance(pairs, Iterable) and not isinstance(pairs, str) else [None]
     given = [given] if given and all(isinstance(each, str) for each in given) else given
     if not all(isinstance(each, tuple | list | np.ndarray) and len(each) == 2 for each in given):
         raise InputError(f"pairs={pairs!r} is not possible. Give a list of pairs, such as [('a', 'b')].")
