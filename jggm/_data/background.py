@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._data.dataset import Dataset
-from jggm._data.regression import fit_chosen, representative, select
+from jggm._data.regression import edge_cost, fit_chosen, representative, select
 from jggm._data.rows.pooling import ratio
 
 # The variance that the background explains, over that of the noise
@@ -93,12 +93,14 @@ def background_variance(data: Dataset) -> Float[np.ndarray, " cell"]:
         values, vectors = np.linalg.eigh(x @ x.T)
         x = vectors.T @ x
         turned.append((x, values.clip(0), representative(x, _RESPONSES), data.df[c], data.effective_df[c]))
-    # From below, the predictors would stand in for hidden factors, and the background would never grow.
-    best = _RATIOS[-1]
-    for _ in range(_ROUNDS):
-        total = sum(_log_likelihood(*cell, start=best) for cell in turned)
-        best = float(_RATIOS[np.argmax(total)])
-    return best * ratio(data.df, data.active.sum(axis=1))
+    # From below, predictors can stand in for hidden factors, and from above the background for edges.
+    found = []
+    for best in _RATIOS[0], _RATIOS[-1]:
+        for _ in range(_ROUNDS):
+            total = np.sum([_log_likelihood(*cell, start=best) for cell in turned], axis=0)
+            best = _RATIOS[np.argmax(total)]
+        found.append((total.max(), best))
+    return max(found)[1] * ratio(data.df, data.active.sum(axis=1))
 
 
 def _log_likelihood(
@@ -109,7 +111,7 @@ def _log_likelihood(
     worth: float,
     start: float,
 ) -> Float[np.ndarray, " ratio"]:
-    """`x` is in the eigenvectors of its rows. Predictors are chosen under the ratio `start`."""
+    """`x` is in the eigenvectors of its rows. Predictors are chosen under the ratio `start`, at a cost."""
     grid, whitening = _RATIOS * df / x.shape[1], np.sqrt(1 + start * df / x.shape[1] * values)[:, None]
     whitened = x / whitening
     chosen = select(unit_rows(whitened.T).T, worth, some).predictors
@@ -119,4 +121,5 @@ def _log_likelihood(
     kept = 1 / (1 + grid * values[:, None])
     left = np.maximum(1 - grid * (own**2 @ kept), 1e-12)
     squares = np.maximum(residual**2 @ kept + grid * (residual * own @ kept) ** 2 / left, 1e-12)
-    return -(df * np.log(squares) + np.log(left) - np.log(kept).sum(axis=0)).sum(axis=0) / 2
+    cost = edge_cost(x.shape[1]) * np.sum(chosen >= 0)
+    return -((df * np.log(squares) + np.log(left) - np.log(kept).sum(axis=0)).sum(axis=0) + cost) / 2

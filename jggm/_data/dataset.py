@@ -57,6 +57,7 @@ class Dynamics(NamedTuple):
         estimate, variance: Of the lagged effects, from each cell's own rows.
         levels, people, worth: The covariance of the people's levels, and how many exactly known ones it is
             worth. For each cell, or for all together if each is a person.
+        incomplete: The rows that the lagged effects leave out, since they lack some values.
     """
 
     without_past: int
@@ -68,6 +69,7 @@ class Dynamics(NamedTuple):
     levels: Float[np.ndarray, "group node node"] | None = None
     people: Int[np.ndarray, " group"] | None = None
     worth: Float[np.ndarray, " group"] | None = None
+    incomplete: int = 0
 
 
 @dataclass(frozen=True)

@@ -260,6 +260,8 @@ def _series(selection: Selection) -> list[str]:
     lines.append(
         f"{count(len(effect), 'lagged effect')}, {across:,} of them on another variable. See Fit.lagged."
     )
+    if found.incomplete:
+        lines.append(f"those leave out {count(found.incomplete, 'row')} with missing values")
     if found.people is not None:
         lines.append(
             f"the levels of {count(record.dataset.subjects or 0, 'subject')} can have a network too. See "

@@ -157,7 +157,9 @@ def test_only_a_precision_matrix_that_implies_too_much_variance_is_changed():
     covariance = np.linalg.inv(PRECISION[0])
     root = np.linalg.cholesky(50 * covariance).T
     repair = jit(
-        lambda matrix: positive_definite(matrix, blocks.Stats(root, 50.0, jnp.array(50.0), *[True] * 3))
+        lambda matrix: positive_definite(
+            matrix, blocks.Stats(root, 50.0, jnp.array(50.0), *[np.ones(len(root), bool)] * 3)
+        )
     )
     np.testing.assert_array_equal(repair(PRECISION[0]), PRECISION[0])
 

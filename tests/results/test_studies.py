@@ -42,7 +42,7 @@ def pairs(table):
     return set(table["node"] + table["neighbor"])
 
 
-def test_each_factor_can_be_named_alone(crossed):
+def test_each_factor_can_be_named_alone(crossed, study):
     assert crossed.edge_prob.dims == ("sex", "diet", "age", "node", "neighbor")
     assert (
         pairs(crossed.changes({"sex": "F"}, {"sex": "M"})) == pairs(crossed.differences(by="sex")) == {"ab"}
@@ -52,7 +52,9 @@ def test_each_factor_can_be_named_alone(crossed):
     assert pairs(crossed.specific_edges(by="sex", fdr=0.25)) == {"ab"}
     # The women who are missing are like the other women, and not like the men on their diet.
     unseen = crossed.partial_corr.sel(node="a", neighbor="b", diet=2).mean("age")
-    assert abs(unseen.sel(sex="F")) < 0.15 < 0.35 < unseen.sel(sex="M")
+    men = study.query("sex == 'M' and diet == 2")
+    assert abs(unseen.sel(sex="F")) < 0.15
+    assert unseen.sel(sex="M") == pytest.approx(np.corrcoef(np.log(men["a"]), men["b"])[0, 1], abs=0.06)
 
 
 def test_a_moderator_gives_a_slope_and_a_value_names_its_bin(crossed):

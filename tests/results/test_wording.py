@@ -59,7 +59,7 @@ def test_the_methods_hold_what_a_reviewer_needs():
         "2 groups had too few samples to give evidence (1 had none)",
         "2.5 samples counted as one",
         "found 3 outliers",
-        "failed: no autocorrelation (times: 2.5).",
+        "the data did not meet “no autocorrelation” (times: 2.5).",
         "shared the values",
     ]
     assert absent(phrases, fit.methods()) == []

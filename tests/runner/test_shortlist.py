@@ -38,13 +38,26 @@ def test_a_round_pairs_each_node_once_and_needed_pairs_always_play(needed, offer
         assert ((partners[:rounds, i] >= 0) | (partners[:rounds, j] >= 0)).all()
 
 
+def test_a_strong_chain_in_many_rows_is_no_background_and_its_gaps_make_no_edge():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(1000, 8))
+    x[:, :3] = x[:, :3].cumsum(axis=1)
+    x[rng.random(1000) < 0.2, 1] = np.nan
+    edges = quiet_fit(
+        pd.DataFrame(x, columns=list("abcdefgh")), partners=4, chains=2, warmup=60, draws=80
+    ).edges()
+    edges = edges.set_index(edges["node"] + edges["neighbor"]).sort_index()
+    assert list(edges.index) == ["ab", "bc"]
+    assert (abs(edges["observed"] - [0.5, 0.5**0.5]) < 3 * edges["observed_se"]).all()
+
+
 def test_a_local_gram_matrix_is_that_of_generalised_least_squares_on_the_observed_rows():
     rng, v = np.random.default_rng(0), 0.4
     x = rng.normal(size=(14, 30)) + rng.normal(size=(14, 1))
     x[[2, 5, 11], 0] = np.nan
     data = prepare(x, robust=False)
     cell, seats = Whitening(data, 0, v), np.array([[k, (k + 3) % 30, (k + 7) % 30, -1] for k in range(30)])
-    found = _grams(cell, seats)
+    found = _grams(cell, seats, 0)
     centred = np.nan_to_num(x - np.nanmean(x, axis=0))
     unit = centred / np.linalg.norm(centred, axis=0)
     for node, rows in ((1, np.ones(14, bool)), (0, ~np.isnan(x[:, 0]))):

@@ -53,7 +53,13 @@ def binned(table: Table, name: str, bins: int | tuple[float, ...]) -> tuple[Axis
     """Each period lies at the mean of its values, and is named by their range."""
     values = numbers(table, name)
     known = np.sort(values[~np.isnan(values)])
-    wanted = known[np.arange(1, bins) * len(known) // bins] if isinstance(bins, int) else np.array(bins)
+    if not len(known):
+        raise InputError(f"{option('bins')} has nothing to cut: {quote(name)} holds no values.")
+    wanted = np.array(bins)
+    if isinstance(bins, int):
+        # Many equal values at the bottom, such as doses of 0, make a period of their own.
+        lowest = min(int(np.sum(known == known[0])), len(known) - 1)
+        wanted = known[np.maximum(np.arange(1, bins) * len(known) // bins, lowest)]
     # A cut with no value between it and the next, or none below it, would leave a period empty.
     place = np.searchsorted(known, wanted)
     cuts = wanted[(place > 0) & (place < np.append(place[1:], len(known)))]

@@ -7,7 +7,7 @@ covariance between people comes from the second part, and that is taken off.
 import numpy as np
 from jaxtyping import Float, Int
 
-from jggm._data.cells.compress import project
+from jggm._data.cells.compress import project_design
 from jggm._data.rows.links import Series
 from jggm._data.rows.pooling import members, ratio
 from jggm._data.series.model import Model, along
@@ -25,6 +25,7 @@ def between_people(
     cell: Int[np.ndarray, " row"],
     group: Int[np.ndarray, " row"],
     model: Model,
+    weight: Float[np.ndarray, " row"] | None,
 ) -> tuple[Float[np.ndarray, "group node node"], Int[np.ndarray, " group"], Float[np.ndarray, " group"]]:
     """For each group the covariance, its people, and how many exactly known levels it is worth.
 
@@ -37,6 +38,7 @@ def between_people(
     counts = add @ (1.0 - np.isnan(x))
     means = np.where(counts > 0, ratio(add @ np.nan_to_num(x), counts), np.nan)
     terms, home = add @ design / length[:, None], group[series.first]
+    weight = np.ones(len(length)) if weight is None else add @ weight / length
     within = along(model.cells, 1 / length[strand], series, cell) * np.outer(model.unit, model.unit)
     within = within.sum(axis=0, keepdims=True) if group.max() < cell.max() else within
     covariance, people, worth = (
@@ -46,11 +48,18 @@ def between_people(
     )
     for g in np.flatnonzero(people > 2):
         own = home == g
-        residual, basis, sd = project(means[own], terms[own], center=True)
-        if (df := people[g] - basis.shape[1]) <= (used := residual.any(axis=0)).sum() or used.sum() < 2:
+        size = np.sqrt(weight[own] / weight[own].mean())[:, None]
+        # Taking off one value first leaves exactly 0 of a level that all people share.
+        apart = means[own] - np.fmin.reduce(means[own])
+        residual, basis, sd = project_design(size * apart, np.hstack([size, size * terms[own]]))
+        if (used := residual.any(axis=0)).sum() < 2:
             continue
-        residual, seen = residual[:, used] / sd[used], 1.0 - np.isnan(means[own][:, used])
-        total = ratio(residual.T @ residual, seen.T @ seen) * people[g] / df
+        residual, seen = residual[:, used] / sd[used], size * ~np.isnan(apart[:, used])
+        # Kish's effective number of people, for the pair that fewest have
+        both = seen.T @ seen
+        if (df := ratio(both**2, seen.T**2 @ seen**2).min() - basis.shape[1]) <= used.sum():
+            continue
+        total = residual.T @ residual / both * people[g] / (people[g] - basis.shape[1])
         noise = within[g][np.ix_(used, used)] / np.outer(sd[used], sd[used]) / people[g]
         values, vectors = np.linalg.eigh(total)
         root = vectors * np.sqrt(values.clip(1e-9))

@@ -112,11 +112,10 @@ class Effects:
     def prob(self, least: float = 0.0) -> ByCell:
         """That the effect is there, and larger than `least`."""
         weight, mean, sd = self._parts
-        if least:
-            return (weight * (ndtr((mean - least) / sd) + ndtr((-mean - least) / sd))).sum(axis=0)
-        # A cell's own term can cancel the common value. The effect then counts as far as its sign is sure.
-        doubt = 2 * ndtr(-np.abs(mean[1]) / sd[1])
-        return (weight.sum(axis=0) - weight[1] * doubt).clip(0, 1)
+        # A cell's own term can cancel the common value. As with an edge, what is then left is no effect.
+        faint = np.minimum(self.scale / 3, 2 / np.sqrt(self.information + 1e-12))
+        bound = np.stack(np.broadcast_arrays(least, np.maximum(faint, least), least))
+        return (weight * (ndtr((mean - bound) / sd) + ndtr((-mean - bound) / sd))).sum(axis=0).clip(0, 1)
 
     @property
     def mean(self) -> ByCell:

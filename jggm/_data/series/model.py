@@ -20,6 +20,8 @@ _MOST_PARTS, _FEWEST_PEOPLE = 40, 5
 _USUAL_DF = 8
 # No value counts as lying further out than this many deviations.
 _FARTHEST = 5.0
+# Gaps in single variables bias their effects by about the leverage that they add to the other rows.
+_HARMLESS = 0.01
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Model:
         estimate, variance: From each cell's own rows. The variance is infinite where they give none.
         pooled: The process of all cells together.
         cells: Each cell's, under the posterior mean of its effects.
+        incomplete: The rows that were left out for their gaps.
     """
 
     unit: Float[np.ndarray, " node"]
@@ -37,20 +40,29 @@ class Model:
     variance: Float[np.ndarray, "cell target source"]
     pooled: Process
     cells: Process
+    incomplete: int
 
 
 def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
     """The model, or else why there is none. `stack` is free of the `levels`."""
     series, (cells, nodes) = links.series, (len(stack.sizes), stack.values.shape[1])
     assert series is not None
-    if (rows := int(series.follows.sum())) < _ROWS_A_NODE * nodes + 10:
-        return f"only {rows:,} rows directly follow another, which is too few for {nodes:,} variables"
+    values, whole = _usable(stack, levels)
+    if (rows := int(np.sum(series.follows & whole & np.roll(whole, 1)))) < _ROWS_A_NODE * nodes + 10:
+        what = "rows" if whole.all() else "complete rows"
+        return f"only {rows:,} {what} directly follow another, which is too few for {nodes:,} variables"
     if (parts := min(_MOST_PARTS, _MOST_ENTRIES // (cells * nodes**2))) < _FEWEST_PEOPLE:
         return f"{cells:,} groups of {nodes:,} variables are too many for a regression on all of them"
-    if np.sum(1 - levels.leverage(np.ones(len(stack.cell), bool))) < 1.5 * (levels.label.max() + 1):
+    if np.sum(1 - levels.leverage(whole), where=whole) < 1.5 * len(np.unique(levels.label[whole])):
         return "most series have fewer than three rows, which cannot tell a lagged effect from a level"
-    unit = np.sqrt(ratio(np.nansum(stack.values**2, axis=0), (~np.isnan(stack.values)).sum(axis=0)))
-    y = (stack.values / np.where(unit > 0, unit, 1)).clip(-_FARTHEST, _FARTHEST)
+    unit = np.sqrt(ratio(np.nansum(values**2, axis=0), (~np.isnan(values)).sum(axis=0)))
+    y = values / np.where(unit > 0, unit, 1)
+    filled = np.nan_to_num(y[:, unit > 0])
+    if not filled.size:
+        return "no variable varies within a series"
+    if np.linalg.eigvalsh(filled.T @ filled)[0] < 1e-4 * whole.sum():
+        return "some variables determine another, as shares and centred log ratios do"
+    y = y.clip(-_FARTHEST, _FARTHEST)
     part = _parts(links, series, stack.cell, parts)
     parts = part.max() + 1
     weight = np.ones(len(y)) if links.weight is None else links.weight
@@ -79,7 +91,18 @@ def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
     variance = _jackknife(scale[:, None] * left_out, sums.rows > 0, np.where(known, plain, 0))
     estimate = np.where(known, estimate, 0)
     likeliest = solve(by_cell, pooled, pull, Effects(estimate, variance).mean.reshape(estimate.shape))[0]
-    return Model(unit, estimate, variance, pooled, likeliest)
+    return Model(unit, estimate, variance, pooled, likeliest, int(np.sum(~whole)))
+
+
+def _usable(stack: Stack, levels: Levels) -> tuple[Float[np.ndarray, "row node"], Bool[np.ndarray, " row"]]:
+    """The values and their rows: in short series only complete ones, for which the bias is known."""
+    known, whole = ~np.isnan(stack.values), np.ones(len(stack.cell), bool)
+    if not known.all():
+        added = known * (np.square(levels.basis(known)).sum(axis=0) - levels.leverage(whole)[:, None])
+        if ratio(stack.by_cell(added), counts := stack.by_cell(known)).max() > _HARMLESS:
+            whole = (known | (counts == 0)[stack.cell]).all(axis=1)
+            return levels.removed(np.where(whole[:, None], stack.values, np.nan)), whole
+    return stack.values, whole
 
 
 def _parts(links: Links, series: Series, cell: Int[np.ndarray, " row"], most: int) -> Int[np.ndarray, " row"]:

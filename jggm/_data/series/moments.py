@@ -48,7 +48,8 @@ def moments(
     parts: int,
 ) -> Moments:
     """For each part of the rows. NaN is missing in `y`, which is free of the `levels`."""
-    later = np.flatnonzero(series.follows)
+    there = ~np.isnan(y).all(axis=1)
+    later = np.flatnonzero(series.follows & there & np.roll(there, 1))
     x, seen = np.nan_to_num(y), np.ones((len(y), 1)) if not np.isnan(y).any() else 1.0 - np.isnan(y)
     products, counts = (np.zeros((parts, 2, z.shape[1], z.shape[1])) for z in (x, seen))
     order = later[np.argsort(part[later], kind="stable")]
@@ -57,7 +58,7 @@ def moments(
             sums[k] = [z[rows - a].T * weight[rows] @ z[rows - b] for a, b in PRODUCTS]
 
     # MPM − P = −Q Q′P − PQ Q′ + Q (Q′PQ) Q′, which is a product of two thin matrices.
-    basis, add = np.column_stack(levels.basis(np.ones(len(y), bool))), members(levels.label)
+    basis, add = np.column_stack(levels.basis(there)), members(levels.label)
     thin = []
     for a, b in PRODUCTS:
         forth, back = np.zeros((2, *basis.shape))

@@ -54,10 +54,11 @@ class Diary(NamedTuple):
         found = Dynamics(int(np.sum(~series.follows)), self.personal, self.levels.time is not None)
         if isinstance(model, str):
             return found._replace(obstacle=model)
-        found = found._replace(estimate=model.estimate, variance=model.variance)
+        found = found._replace(estimate=model.estimate, variance=model.variance, incomplete=model.incomplete)
         if x is None or not (self.personal or own_graphs):
             return found
-        covariance, people, worth = between_people(x, design, series, cell, cell * (not own_graphs), model)
+        group, weight = cell * (not own_graphs), self.links.weight
+        covariance, people, worth = between_people(x, design, series, cell, group, model, weight)
         return found._replace(levels=covariance, people=people, worth=worth)
 
 

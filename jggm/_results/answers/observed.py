@@ -16,6 +16,7 @@ from scipy import sparse
 from jggm._common.pair_order import pack
 from jggm._data.background import Whitening
 from jggm._data.dataset import Dataset
+from jggm._data.rows.pooling import ratio
 from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.record import Record
 
@@ -23,6 +24,8 @@ from jggm._results.record import Record
 _FILLED_DF = 60
 # A pseudo-likelihood keeps neither a partial correlation below 1 nor a precision matrix positive definite.
 _MOST, _LEAST_EIGENVALUE = 0.9999, 0.01
+# On a shortlist, gaps are filled in so many steps, and their variance follows the edges above this size.
+_FILLINGS, _SLIGHT = 2, 0.02
 _BLOCK_ENTRIES = 2**22
 
 Square = Float[np.ndarray, "node node"]
@@ -125,13 +128,24 @@ def _of_shortlist(record: Record, cell: int, fitted: ByPair, noise_sd: ByNode) -
     first, second = order.all_ends
     seen = np.sqrt(shown[first] * shown[second])
     graph = sparse.eye_array(record.nodes) - order.sparse(np.arange(len(order)), fitted * seen)
-    residual, own_df, lacking = whitening.without_gaps(graph @ x), df * seen, np.zeros(record.nodes)
-    if whitening.missing is not None:
-        lacking = whitening.missing.sum(axis=1) * df / data.n[cell]
-        both = _pair_products(whitening.missing.astype(np.float32), first, second) * df / data.n[cell]
-        own_df = (df - lacking[first] - lacking[second] + both).clip(0) * seen
-    cross = _pair_products(residual, first, second) - (df - own_df) * fitted
-    return Products((residual**2).sum(axis=1) + lacking, cross, own_df)
+    if whitening.missing is None:
+        residual = graph @ x
+        cross = _pair_products(residual, first, second) - df * (1 - seen) * fitted
+        return Products((residual**2).sum(axis=1), cross, df * seen)
+    # The graph predicts the missing values, and their variance enters the residuals of their neighbours.
+    for _ in range(_FILLINGS):
+        residual = whitening.without_gaps(whole := graph @ x)
+        x = x - (whole - residual)
+    residual = whitening.without_gaps(graph @ x)
+    lacking = whitening.missing.sum(axis=1) * df / data.n[cell]
+    both = _pair_products(whitening.missing.astype(np.float32), first, second) * df / data.n[cell]
+    own_df = (df - lacking[first] - lacking[second] + both).clip(0) * seen
+    edges = np.flatnonzero(np.abs(fitted) > _SLIGHT)
+    slope, shared = (order.sparse(edges, x[edges]) for x in (fitted * seen, fitted * seen * both))
+    alone = slope * lacking - shared
+    onward = sparse.csr_array(alone * ratio(np.ones(1), lacking)) @ sparse.csr_array(alone).T
+    cross = _pair_products(residual, first, second) - (df - own_df) * fitted + onward[first, second]
+    return Products((residual**2).sum(axis=1) + lacking + (slope * alone).sum(axis=1), cross, own_df)
 
 
 def _pair_products(x: Float[np.ndarray, "node row"], first: np.ndarray, second: np.ndarray) -> ByPair:

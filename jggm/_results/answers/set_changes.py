@@ -117,7 +117,12 @@ def _evidence(groups: Groups) -> _Evidence:
     prob, mean = (np.nan_to_num(x[groups.cells]) for x in (record.prob, record.samples.partial_corr))
     density = (prob.max(axis=0).sum() + 0.5) / (record.pairs + record.screened_out + 1)
     slab = ((mean**2).sum() + 0.2**2) / (prob.sum() + 1)
-    odds = (pooled**2 * (1 / error - 1 / (error + slab)) - np.log1p(slab / error)) / 2
+    odds, *sides = (
+        (x**2 * (1 / v - 1 / (v + slab)) - np.log1p(slab / v)) / 2
+        for x, v in ((pooled, error), *zip(value, variance, strict=True))
+    )
+    # An edge that flips cancels in the pooled rows, so it counts if each side shows it alone.
+    odds = np.where(value[0] * value[1] < 0, np.maximum(odds, np.minimum(*sides)), odds)
     kept = odds > min(-logit(density) + logit(_LEAST_WEIGHT), 0)
     z = ((value[1] - value[0]) / np.sqrt(variance.sum(axis=0))).clip(-_MOST_Z, _MOST_Z)
     squares = record.order.sparse(pair[kept], (expit(odds + logit(density)) * pooled.clip(-1, 1) ** 2)[kept])

@@ -62,13 +62,21 @@ def _early_and_late(record: Record, within: Cells | None) -> tuple[Groups, float
         raise InputError("A trend needs ordered groups. Fit with time=, and bins= if that is continuous.")
     cells = find_cells(record, within)
     cells = cells[data.active[cells].any(axis=1)]
-    periods, period = np.unique(cells % data.grid[1], return_inverse=True)
-    if len(periods) < 2:
+    label, period = np.divmod(cells, data.grid[1])
+    held = np.zeros(data.grid, bool)
+    held[label, period] = True
+    cells, label, period = (x[held.sum(axis=1)[label] > 1] for x in (cells, label, period))
+    if not len(cells):
         raise InputError(f"That leaves fewer than two labels of {data.time.name!r} with data. Take more.")
-    time = periods if data.time.positions is None else data.time.positions[periods]
+    # Regions are centred with those that have the same periods, or one that drops out would make a trend.
+    kind = np.unique(held, axis=0, return_inverse=True)[1].ravel()[label]
+    (kind, period), term = np.unique([kind, period], axis=1, return_inverse=True)
+    time, term = period if data.time.positions is None else data.time.positions[period], term.ravel()
     # A period's mean counts its groups alike, so its precision is that of their harmonic mean.
-    precision = np.bincount(period) ** 2 / np.bincount(period, 1 / data.effective_df[cells])
-    weight = precision * (time - np.average(time, weights=precision))
+    precision = np.bincount(term) ** 2 / np.bincount(term, 1 / data.effective_df[cells])
+    weight = precision * (
+        time - np.bincount(kind, precision * time)[kind] / np.bincount(kind, precision)[kind]
+    )
     weight /= weight.clip(0).sum()
-    sides = [[(w, cells[period == k]) for k, w in enumerate(sign * weight) if w > 1e-9] for sign in (-1, 1)]
+    sides = [[(w, cells[term == k]) for k, w in enumerate(sign * weight) if w > 1e-9] for sign in (-1, 1)]
     return Groups(record, sides), float(weight @ time), float(np.ptp(time))

@@ -46,6 +46,13 @@ def test_what_moves_with_the_moderator_is_not_joined_within_a_bin():
         assert abs(gram[0, 1]) < 0.3 * np.sqrt(gram[0, 0] * gram[1, 1])
 
 
+def test_many_zeros_make_a_period_and_no_values_make_an_error():
+    doses = TABLE.assign(age=TABLE["age"].where(TABLE["age"] > TABLE["age"].quantile(0.7), 0))
+    assert prepare(doses, time="age", bins=2, **ABC).n[0] == (doses["age"] == 0).sum()
+    with pytest.raises(jggm.InputError, match="age"):
+        prepare(TABLE.assign(age=np.nan), time="age", bins=2, **ABC)
+
+
 def test_equal_values_stay_together_and_a_continuous_time_points_to_bins():
     tied = TABLE.assign(age=np.r_[np.zeros(180), np.arange(1, 61)])
     assert "only 2 periods" in note(prepare(tied, time="age", bins=4, **ABC), "bins=")

@@ -59,6 +59,29 @@ def test_all_three_networks_have_honest_errors(name):
         assert 0.75 < np.std(z) < 1.25, network
 
 
+def test_gaps_in_one_variable_of_short_series_do_not_bias_its_effects():
+    design = replace(DIARIES["days"], people=600)
+    truth, rng = design.simulate(0), np.random.default_rng(0)
+    name = "x1"
+    table = truth.table.assign(**{name: truth.table[name].where(rng.random(len(truth.table)) > 0.4)})
+    found = prepare(table, **design.options).dynamics
+    assert found.incomplete == table[name].isna().sum()
+    assert np.abs(np.diag((found.estimate[0] - truth.effects) / np.sqrt(found.variance[0]))).max() < 3
+
+
+def test_shares_have_no_lagged_effects_and_weights_reach_the_levels():
+    design = DIARIES["days"]
+    table = design.simulate(0).table
+    names = table.filter(regex="^x").columns
+    shares = table.assign(**np.exp(table[names]))
+    assert "determine another" in prepare(shares, transform="clr", **design.options).dynamics.obstacle
+    first = table["person"].isin(table["person"].unique()[::2])
+    weighed = prepare(table.assign(w=np.where(first, 1, 1e-4)), sample_weight="w", **design.options).dynamics
+    alone = prepare(table[first], **design.options).dynamics
+    np.testing.assert_allclose(partial(weighed.levels[0]), partial(alone.levels[0]), atol=0.05)
+    assert weighed.worth == pytest.approx(alone.worth, rel=0.1)
+
+
 def test_a_night_is_a_gap_but_the_turn_of_a_year_is_not():
     table = replace(DIARIES["prompts"], people=6).simulate(0).table
     assert prepare(table, subject="person", sequence=["day", "beep"]).dynamics.without_past == 6 * 14
@@ -95,7 +118,10 @@ def test_the_draws_of_the_effects_follow_their_probabilities_and_means():
     draws = effects.draws(np.arange(36), 20_000)
     assert np.abs(draws.mean(0) - effects.mean).max() < 0.005
     assert effects.prob()[:2][true[:2].reshape(2, -1) > 0].mean() > 0.8
-    assert effects.prob()[:2][true[:2].reshape(2, -1) == 0].mean() < 0.3
+    # What a list at a false discovery rate of 10% would hold
+    order = np.argsort(-effects.prob()[:2].ravel())
+    listed = order[np.cumsum(0.9 - effects.prob()[:2].ravel()[order]) <= 0]
+    assert np.mean(true[:2].ravel()[listed] == 0) <= 0.15
     assert np.abs((np.abs(draws) > 0.1).mean(0) - effects.prob(0.1)).max() < 0.015
     there = draws[:, 0, 0][draws[:, 0, 0] != 0]
     assert effects.quantile(0.9, [0], [0]) == pytest.approx(np.quantile(there, 0.9), abs=0.005)

@@ -44,6 +44,16 @@ def test_min_change_is_over_the_whole_span(ageing):
     assert set(ageing.trends({"age": [10, 20]})["neighbor"]) >= {"g2"}
 
 
+def test_a_region_that_drops_out_makes_no_trend():
+    values = np.zeros((6, 3))
+    values[:3, 0] = 0.5
+    rows = rows_with(values, 2000)
+    dataset = make_dataset([*rows[:5], rows[5][:0]])
+    axes = {"space": Axis("region", np.array(["x", "y"])), "time": Axis("age", AGES[:3], AGES[:3])}
+    fit = Fit._build(type(dataset)(**vars(dataset) | axes), make_samples(noisy(values)), dict(SETTINGS))
+    assert not len(fit.trends())
+
+
 def test_a_trend_needs_two_periods(ageing):
     with pytest.raises(jggm.InputError, match="fewer than two labels"):
         ageing.trends({"age": 10})
@@ -89,6 +99,12 @@ def test_changes_that_are_doubtful_alone_are_certain_together():
     assert row.prob > 0.99
     assert set(row.leading_pairs.replace(" –", ";").split("; ")) <= set(SETS["ring 0"])
     assert rings(0.2).set_changes(None, *SIDES)["set"].tolist() == ["whole network"]
+
+
+def test_edges_that_flip_do_not_cancel():
+    values = np.array([[0.4, 0, 0, 0, 0, 0.4], [-0.4, 0, 0, 0, 0, -0.4]])
+    fit = make_fit(noisy(values), tables=rows_with(values, 300), space=("group", ["a", "b"]))
+    assert len(fit.set_changes(None, *SIDES)) == 1
 
 
 def test_without_a_change_few_samples_list_a_set():

@@ -1,6 +1,6 @@
 """What `partners` asks for."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -22,17 +22,15 @@ def checked(partners: Any) -> Any:
         return partners
     if isinstance(partners, Integral) and not isinstance(partners, bool) and int(partners) > 0:
         return int(partners)
-    if hasattr(partners, "columns") and list(partners.columns)[:2] == ["node", "neighbor"]:
-        return list(zip(partners["node"], partners["neighbor"], strict=True))
-    if (
-        isinstance(partners, Iterable)
-        and not isinstance(partners, str | Mapping)
-        and (pairs := list(partners))
-    ):
+    pairs = partners
+    if hasattr(partners, "columns"):
+        named = {"node", "neighbor"} <= set(partners.columns)
+        pairs = zip(partners["node"], partners["neighbor"], strict=True) if named else ()
+    if np.iterable(pairs) and not isinstance(pairs, str | Mapping) and (pairs := list(pairs)):
         return [tuple(pair) if isinstance(pair, np.ndarray) else pair for pair in pairs]
     raise InputError(
         f"partners={partners!r} is not possible. Give 'auto', 'all', the number of partners that a variable "
-        "may have, or a list of pairs."
+        "may have, or some pairs: a list of them, or a table with the columns node and neighbor."
     )
 
 
