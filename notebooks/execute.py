@@ -15,7 +15,7 @@ from PIL import Image
 WARNING = re.compile(r"^\S.*?:\d+: (\w*Warning: .*\n)(  .*\n)?", re.MULTILINE)
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 # A bar that is drawn as text holds only this run's times.
-TEXT_BAR = re.compile(r"^\r?(warm-up|sampling): +\d+%.*\n?", re.MULTILINE)
+TEXT_BAR = re.compile(r"^\r?(screening|warm-up|sampling): +\d+%.*\n?", re.MULTILINE)
 PROGRESS_BAR = "application/vnd.jupyter.widget-view+json"
 # Without them, figures are drawn inline and only simulated or packaged data are read.
 UNSET = ("MPLBACKEND", "JGGM_DATA_DIR")
