@@ -1,6 +1,7 @@
 """The README's figures, in sentences. The program picks what they name, so they cannot leave out a loss."""
 
 from collections.abc import Iterable, Mapping
+from statistics import fmean
 from textwrap import fill
 
 from benchmarks.accuracy import known_graphs, simulated
@@ -20,7 +21,8 @@ def _list(names: Iterable[str]) -> str:
 def block(stored: Mapping[str, Runs]) -> Block:
     designs, known = stored["simulated"].of(design=PAPER_DESIGNS), stored["known_graphs"].of(("jggm", "cv"))
     ours, lasso, times = designs.of("jggm"), known.of("cv"), stored["times"].of(design=("tcga", "brainspan"))
-    ahead = sum(sum(simulated.lead(designs.of(design=design))) > 0 for design in PAPER_DESIGNS)
+    leads = [fmean(simulated.lead(designs.of(design=design))) for design in PAPER_DESIGNS]
+    tiny = stored["simulated"].of("jggm", "brain")
     behind = [
         title
         for design, title in known_graphs.TITLES.items()
@@ -42,15 +44,16 @@ def block(stored: Mapping[str, Runs]) -> Block:
         f"selected at a nominal 10% are false, and {_range(ours, 'power')} of the true ones are found. The "
         f"paper's model finds {_range(designs.of('paper'), 'power')}, with "
         f"{_range(designs.of('paper'), 'fdr')} false.",
-        f"**Ranking.** On {ahead} of those {len(PAPER_DESIGNS)}, jggm ranks edges better than the group and "
-        "fused lassos tuned against the truth.",
+        f"**Ranking.** On those designs, jggm's average precision differs by {min(leads):+.3f} to "
+        f"{max(leads):+.3f} from that of the better joint lasso, tuned against the truth. In 16 × 13 tiny "
+        f"groups whose edges differ in strength, it finds {tiny.mean('power', '.0%')} of them.",
         "**Other people's benchmarks.** A lasso ranks better on "
         f"{_list(behind) or 'none'}. Cross-validated, it finds {_range(lasso, 'power')} of the edges, with "
         f"{_range(lasso, 'fdr')} false; jggm finds {_range(known.of('jggm'), 'power')}, with "
         f"{_range(known.of('jggm'), 'fdr')} false. On the nonlinear DREAM4, jggm's share of false edges is "
         f"{known.of('jggm', 'dream').mean('fdr', '.0%')}.",
-        f"**Time.** On two cores, 645 genes in three groups take {tcga} seconds, and a 16 × 13 brain atlas "
-        f"{brainspan}.{large}",
+        f"**Time.** On two cores, 645 genes in three groups take {tcga} seconds, and 12 genes in a 16 × 13 "
+        f"brain atlas {brainspan}.{large}",
     ]
     text = "\n".join(fill(point, 120, initial_indent="- ", subsequent_indent="  ") for point in points)
-    return Block(text, Runs([*designs, *known, *sachs, *times, *widest]))
+    return Block(text, Runs([*designs, *known, *sachs, *times, *widest, *tiny]))

@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 import pytest
 
 import jggm
+from jggm._common.pair_order import PairOrder
+from jggm._data.dataset import Axis
 from jggm._results.plots.style import CHANGE_COLORS
 from tests.results.fabricate import HOSTILE, fit_showing, grid_fit, independent_draws, make_fit
 
@@ -470,3 +473,28 @@ def test_what_is_borrowed_is_marked(visit):
     page.uncheck("#several-region-a")
     assert "mostly borrowed" in page.inner_text("#caption")
     assert "borrowed" in page.inner_text("#edges tbody")
+
+
+def test_a_wide_network_opens_on_modules_and_a_search_shows_neighbours(visit, monkeypatch):
+    monkeypatch.setattr("jggm._results.page.contents.LARGEST_WHOLE", 10)
+    order, values = PairOrder(20), np.zeros((1, 190))
+    values[0, order.find(np.array([0, 1, 7]), np.array([1, 2, 8]))] = 0.4
+    page = visit(fit_showing(values).to_html())
+    assert set(drawn(page, "names")["text"]) == {"g0", "g1", "g2", "g7", "g8"}
+    page.fill("#search", "g7")
+    assert set(drawn(page, "names")["text"]) == {"g7", "g8"}
+
+
+def test_each_crossed_factor_has_its_own_choice(visit):
+    values = np.zeros((4, 6))
+    values[:, 0], values[3, 5] = 0.3, 0.4
+    record = fit_showing(values, space=("group", list("abcd")))._record
+    factors = Axis("sex", np.array(["F", "M"])), Axis("diet", np.array(["lean", "rich"]))
+    dataset = replace(record.dataset, space=replace(record.dataset.space, factors=factors))
+    page = visit(jggm.Fit._build(dataset, record.samples, record.settings).to_html())
+    sex, diet = (page.locator("#side-a select:visible").nth(k) for k in range(2))
+    sex.select_option("M")
+    for level, edges in (("rich", 2), ("lean", 1)):
+        diet.select_option(level)
+        assert f"sex M, diet {level}" in page.inner_text("#caption")
+        assert len(drawn(page)) == edges
