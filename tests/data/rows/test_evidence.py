@@ -42,7 +42,12 @@ def errors(design, seeds, **changes):
 )
 def test_absent_edges_vary_as_the_sampler_expects(name, undeclared):
     # Two data sets have over 500 absent edges, which gives the mean square an error of 0.06.
-    assert 0.6 < np.mean(errors(PEOPLE[name], (500, 501)) ** 2) < 1.2
+    square = np.mean(errors(PEOPLE[name], (500, 501)) ** 2)
+    if name.startswith(("people", "donors")):
+        # Few subjects get an allowance, and all pairs the measure of those that vary most.
+        assert 0.6 < square < 1
+    else:
+        assert square == pytest.approx(1, abs=2.5 * 0.06)
     assert np.mean(errors(PEOPLE[name], (500, 501), **undeclared) ** 2) > 1.2
 
 
