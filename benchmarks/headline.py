@@ -1,7 +1,6 @@
 """The README's figures, in sentences. The program picks what they name, so they cannot leave out a loss."""
 
 from collections.abc import Iterable, Mapping
-from statistics import fmean
 from textwrap import fill
 
 from benchmarks.accuracy import known_graphs, simulated
@@ -21,7 +20,11 @@ def _list(names: Iterable[str]) -> str:
 def block(stored: Mapping[str, Runs]) -> Block:
     designs, known = stored["simulated"].of(design=PAPER_DESIGNS), stored["known_graphs"].of(("jggm", "cv"))
     ours, lasso, times = designs.of("jggm"), known.of("cv"), stored["times"].of(design=("tcga", "brainspan"))
-    leads = [fmean(simulated.lead(designs.of(design=design))) for design in PAPER_DESIGNS]
+    leads = [
+        ours.of(design=design).average("ap")
+        - max(designs.of(x, design).average("ap") for x in simulated.LASSOS)
+        for design in PAPER_DESIGNS
+    ]
     tiny = stored["simulated"].of("jggm", "brain")
     behind = [
         title

@@ -71,9 +71,9 @@ def test_gaps_in_tempered_rows_are_filled_on_the_rows_own_scale():
     )
     edge = {"node": "a", "neighbor": "b"}
     assert float(fit.partial_corr.sel(edge)) == pytest.approx(table.a.corr(table.b), abs=0.06)
-    # That of a correlation among 100 rows. With 1,000 it would be a third of this.
+    # That of a correlation among 100 rows. The gaps and the pseudo-likelihood both widen it.
     expected = (1 - table.a.corr(table.b) ** 2) / 10
-    assert float(fit.partial_corr_sd.sel(edge)) == pytest.approx(expected, rel=0.3)
+    assert expected < float(fit.partial_corr_sd.sel(edge)) < 2 * expected
     assert np.linalg.norm(fit._record.dataset.root[0, :, 2]) == pytest.approx(table.c.std() * 999**0.5)
 
 
