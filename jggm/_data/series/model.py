@@ -78,7 +78,7 @@ def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
     pull = nodes / (nodes + by_cell.rows) if cells > 1 else np.zeros(1)
     own, settled = solve(by_cell, pooled, pull)
     others = Moments._make(total[:, None] - x for total, x in zip(by_cell, sums, strict=True))
-    left_out = solve(others, pooled, pull[:, None])[0].effects
+    (left_out, _), steady = solve(others, pooled, pull[:, None])
     scale = ratio(np.ones(1), 1 - pull)[:, None, None]
     estimate = pooled.effects + scale * (own.effects - pooled.effects)
     active = stack.by_cell(~np.isnan(y)) > 0
@@ -88,7 +88,7 @@ def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
         * np.einsum("cjj->cj", np.linalg.inv(own.covariance))[:, None]
     )
     plain = ratio(np.abs(plain), np.minimum(by_cell.counts[:, 1], by_cell.rows[:, None, None]))
-    variance = _jackknife(scale[:, None] * left_out, sums.rows > 0, np.where(known, plain, 0))
+    variance = _jackknife(scale[:, None] * left_out, (sums.rows > 0) & steady, np.where(known, plain, 0))
     estimate = np.where(known, estimate, 0)
     likeliest = solve(by_cell, pooled, pull, Effects(estimate, variance).mean.reshape(estimate.shape))[0]
     return Model(unit, estimate, variance, pooled, likeliest, int(np.sum(~whole)))

@@ -112,7 +112,7 @@ class Process(NamedTuple):
         return self.covariance - self.effects @ self.covariance @ self.effects.mT
 
 
-_STEPS, _SETTLED = 300, 2e-5
+_STEPS, _SETTLED, _RUNAWAY = 300, 2e-5, 1e3
 
 
 def solve(
@@ -127,30 +127,35 @@ def solve(
         pull: The share by which the moments are drawn toward those of `start`.
         effects: If these are given, only the covariance is sought.
     """
-    found, bias = sums.means
-    eye = np.eye(found.shape[-1])
+    grid, nodes = sums.rows.shape, sums.products.shape[-1]
+    found, bias = (x.reshape(-1, *x.shape[len(grid) :]) for x in sums.means)
+    eye, every = np.eye(nodes), np.arange(len(found))
     # A variable without data stays apart from the rest.
-    absent = eye * (found[..., 0, :, :] * eye < 1e-9)
-    share, usual = 0.0 if pull is None else pull[..., None, None, None], np.zeros(())
+    absent = eye * (found[:, 0] * eye < 1e-9)
+    share, usual = np.broadcast_to(0.0 if pull is None else pull, grid).reshape(-1, 1, 1, 1), np.zeros(())
     if start is not None:
         usual = np.stack([start.covariance, start.effects @ start.covariance], axis=-3)
 
-    def of(gamma: np.ndarray) -> Process:
-        gamma = (1 - share) * gamma + share * usual
-        covariance = (gamma[..., 0, :, :] + gamma[..., 0, :, :].mT) / 2 + absent + 1e-9 * eye
+    def of(part: np.ndarray, removed: np.ndarray | float) -> Process:
+        gamma = (1 - share[part]) * (found[part] - removed) + share[part] * usual
+        covariance = (gamma[:, 0] + gamma[:, 0].mT) / 2 + absent[part] + 1e-9 * eye
         if effects is not None:
-            return Process(effects, covariance)
-        return Process(np.linalg.solve(covariance, gamma[..., 1, :, :].mT).mT, covariance)
+            return Process(effects.reshape(-1, nodes, nodes)[part], covariance)
+        return Process(np.linalg.solve(covariance, gamma[:, 1].mT).mT.clip(-2, 2), covariance)
 
-    process = of(found) if start is None else of(found - start.weighed(bias))
+    first = of(every, 0.0 if start is None else start.weighed(bias))
+    process, change, part = Process._make(map(np.copy, first)), np.full(len(found), np.inf), every
     for _ in range(_STEPS):
-        before, process = process, of(found - process.weighed(bias))
-        # Whatever runs away is held, so that it spoils no other part.
-        process = Process(process.effects.clip(-2, 2), process.covariance.clip(-1e3, 1e3))
-        moved = (
-            process.effects - before.effects if effects is None else process.covariance - before.covariance
-        )
-        change = np.abs(moved).max(axis=(-2, -1))
-        if change.max() < _SETTLED:
+        before = Process._make(x[part] for x in process)
+        removed = before.weighed(bias[part])
+        # A part that runs away is left, before it overflows or becomes singular.
+        held = np.abs(removed).max(axis=(1, 2, 3)) < _RUNAWAY
+        change[part], part = np.inf, part[held]
+        process.effects[part], process.covariance[part] = after = of(part, removed[held])
+        sought = int(effects is not None)
+        change[part] = np.abs(after[sought] - before[sought][held]).max(axis=(1, 2))
+        if not len(part := part[change[part] >= _SETTLED]):
             break
-    return process, change < 100 * _SETTLED
+    settled = change < 100 * _SETTLED
+    kept = (np.where(settled[:, None, None], *both) for both in zip(process, first, strict=True))
+    return Process._make(x.reshape(*grid, nodes, nodes) for x in kept), settled.reshape(grid)
