@@ -117,7 +117,7 @@ def centrality_change_table(
 
 def _likely_pairs(record: Record, cells: Int[np.ndarray, " cell"]) -> Iterator[Int[np.ndarray, " k"]]:
     """Blocks of the pairs that these cells ever have. Among many variables, only those likely somewhere."""
-    likely = (record.prob >= DEFAULT_THRESHOLD).any(axis=0) | (record.nodes <= _FEW_NODES)
+    likely = np.asarray((record.prob >= DEFAULT_THRESHOLD).any(axis=0)) | (record.nodes <= _FEW_NODES)
     return (pair[likely[pair]] for pair in drawn_pairs(record, cells))
 
 
