@@ -19,8 +19,8 @@ QUESTIONS: tuple[str, ...] = (
     "edge",
     "around",
     "communities",
+    "sets",
 )
-QUESTIONS += ("sets",)
 
 
 class Parser(argparse.ArgumentParser):

@@ -17,8 +17,8 @@ SAMPLING: tuple[str, ...] = (
     "dtype",
     "devices",
     "checkpoint",
+    "partners",
 )
-SAMPLING += ("partners",)
 
 
 def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
