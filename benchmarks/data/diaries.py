@@ -31,7 +31,7 @@ class Diary:
         spread: The deviation of a person's own lagged effects, where the population has one.
         missed: The share of the prompts that are not answered.
         tails: The degrees of freedom of the innovations, if they are not normal.
-        memory: Each variable's effect on itself after two steps, which the model lacks.
+        memory: Each variable's effect on itself after two steps.
     """
 
     title: str
@@ -77,6 +77,7 @@ DIARIES = {
     "missed": Diary("The same, with a fifth of the prompts missed", 100, 14, 5, missed=0.2),
     "tails": Diary("The same, with heavy tails and a second lag", 100, 14, 5, tails=5, memory=0.15),
     "days": Diary("300 people × 14 days", 300, 14),
+    "days_memory": Diary("The same, with a second lag", 300, 14, memory=0.2),
     "waves": Diary("700 people × 4 waves", 700, 4),
     "waves_drifting": Diary("700 people × 5 waves, with trends of their own", 700, 5, drift=1.0),
 }

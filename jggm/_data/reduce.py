@@ -34,7 +34,6 @@ from jggm._data.rows.sampling import read_sample_weights
 from jggm._data.rows.stack import OWN_SCALE, Stack
 from jggm._data.rows.treat import TODAY, Method, treat
 from jggm._data.rows.weights import Weights
-from jggm._data.series.model import fit_model
 from jggm._data.series.treatment import Diary, without_levels
 from jggm._data.variables import latent
 from jggm._data.variables.composition import are_counts, are_shares, response_to_total
@@ -90,7 +89,7 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
     if control and control.destroy == "edges":
         stack = destroy_edges(stack, links, control.seed, notes)
     if links.series is not None and method.multilevel:
-        diary = Diary(links, stack, levels, personal, fit_model(stack, links, levels))
+        diary = Diary(links, stack, levels, personal)
     cells = stack.cells
     lost, lost_df = _examine(cells, names, grid, notes, method, response)
     restored = any(along.size for along in lost)
@@ -108,7 +107,7 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
         _untied(raw, stack),
         treatment,
         method,
-        diary.whitened() if diary else None,
+        diary and diary.levels,
     )
     notes += checks.few_units(treated.evidence, links)
     spare = spare_columns(table, names, [*groups, *treatment.columns])
@@ -142,7 +141,10 @@ def reduce_rows(observed: Observations, treatment: Treatment, method: Method = T
     if diary:
         own_graphs = groups == [treatment.subject]
         whole = None if control or not treatment.center else x[links.rows]
-        data = replace(data, dynamics=diary.dynamics(whole, covariates.design(links.rows), own_graphs))
+        data = replace(
+            data,
+            dynamics=diary.dynamics(treated.autoregression, whole, covariates.design(links.rows), own_graphs),
+        )
     if cut:
         return latent.with_bounds(
             data, by_cell, [covariates.design(links.rows[rows]) for rows in stack.slices]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from jggm._data.rows.treat import Method
-from jggm._editions import inflation, priors
+from jggm._editions import inflation, priors, whitening
 from jggm._runner.problem.pose import Problem
 
 
@@ -33,7 +33,7 @@ TODAY = Edition()
 THIRD = Edition(3, priors=priors.third, floors_slab=True, has_patterns=False)
 SECOND = Edition(
     2,
-    Method(inflation.assume, shares_factors=False, own_graphs=False, multilevel=False),
+    Method(inflation.assume, whitening.whiten, shares_factors=False, own_graphs=False, multilevel=False),
     priors.second,
     measures_evidence=False,
     floors_slab=True,

@@ -6,11 +6,8 @@ from jaxtyping import Float, Int
 from jggm._data.cells.compress import project, project_design
 from jggm._data.rows.links import Links
 from jggm._data.rows.stack import Stack
-from jggm._data.series.levels import Levels
+from jggm._data.series.levels import LONG, Levels
 from jggm._data.variables.covariates import Covariates
-
-# Fewer rows than this cannot spare a degree of freedom for a trend.
-_SPARING_ROWS = 8
 
 
 def stack_rows(
@@ -26,11 +23,11 @@ def stack_rows(
     for places in np.split(np.arange(len(links.rows)), np.cumsum(sizes)[:-1]):
         rows = links.rows[places]
         values, design = x[rows], covariates.design(rows)
-        if series is not None and len(rows) >= _SPARING_ROWS:
+        if series is not None and len(rows) >= LONG:
             time = series.time[places]
             design = np.column_stack([design, time - time.mean()])
         if levels is not None and len(rows):
-            own = Levels(levels.label[places], None if levels.time is None else levels.time[places])
+            own = levels.of(places)
             values, design = own.removed(values), own.removed(design)
         cells.append(values)
         parts.append(project(values, design, center) if levels is None else project_design(values, design))

@@ -5,16 +5,26 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 
+def common_prior(
+    estimate: Float[np.ndarray, " k"], precision: Float[np.ndarray, " k"]
+) -> tuple[float, float]:
+    """The mean and variance of the true values, by DerSimonian and Laird's moments.
+
+    A precision of 0 stands for no estimate.
+    """
+    total, known = precision.sum(), np.count_nonzero(precision)
+    if not known:
+        return 0.0, 0.0
+    mean = precision @ estimate / total
+    excess = precision @ (estimate - mean) ** 2 - (known - 1)
+    return mean, max(excess, 0) / (total - precision @ precision / total) if known > 1 else 0.0
+
+
 def shrink(
     estimate: Float[np.ndarray, " k"], precision: Float[np.ndarray, " k"]
 ) -> tuple[Float[np.ndarray, " k"], Float[np.ndarray, " k"]]:
-    """Empirical Bayes means and variances under a normal prior. A precision of 0 stands for no estimate."""
-    total, known = precision.sum(), np.count_nonzero(precision)
-    if not known:
-        return np.zeros_like(estimate), np.zeros_like(estimate)
-    mean = precision @ estimate / total
-    excess = precision @ (estimate - mean) ** 2 - (known - 1)
-    spread = max(excess, 0) / (total - precision @ precision / total) if known > 1 else 0.0
+    """Empirical Bayes means and variances under the `common_prior`."""
+    mean, spread = common_prior(estimate, precision)
     own = spread * precision / (1 + spread * precision)
     return mean + own * (estimate - mean), spread * (1 - own)
 
@@ -29,15 +39,3 @@ def members(label: Int[np.ndarray, " row"], labels: int = 0) -> Float[sparse.csr
     """A matrix that sums the rows of each label."""
     shape = max(labels, label.max() + 1), len(label)
     return sparse.csr_array((np.ones(len(label)), (label, np.arange(len(label)))), shape)
-
-
-def shrink_table(
-    estimate: Float[np.ndarray, "cell node"], precision: Float[np.ndarray, "cell node"]
-) -> Float[np.ndarray, "cell node"]:
-    """Shrink toward a term for each variable plus a term for each cell."""
-    fitted = np.zeros_like(estimate)
-    for axis in (0, 1):
-        total = precision.sum(axis=axis)
-        mean = ratio((precision * (estimate - fitted)).sum(axis=axis), total)
-        fitted += np.expand_dims(shrink(mean, total)[0], axis)
-    return fitted + shrink((estimate - fitted).ravel(), precision.ravel())[0].reshape(fitted.shape)

@@ -13,7 +13,9 @@ from jggm._data.rows.evidence import Evidence, measure
 from jggm._data.rows.links import Links
 from jggm._data.rows.stack import Stack
 from jggm._data.rows.weights import Weights, weigh
-from jggm._data.rows.whitening import whiten
+from jggm._data.series.autoregression import Autoregression
+from jggm._data.series.innovations import Innovations, innovations
+from jggm._data.series.levels import Levels
 
 
 class Method(NamedTuple):
@@ -29,6 +31,7 @@ class Method(NamedTuple):
     evidence: Callable[[Stack, Links], Evidence] = lambda rows, links: measure(
         rows, links.units(rows.cell), links.weight
     )
+    innovations: Callable[..., Innovations] = innovations
     restores_lost: bool = True
     shares_factors: bool = True
     own_graphs: bool = True
@@ -54,6 +57,7 @@ class Treated(NamedTuple):
     rows: Stack
     weights: Weights
     evidence: Evidence
+    autoregression: Autoregression | None
 
     def tempering(self) -> dict[str, Any]:
         """The fields of `Dataset` that count the evidence once."""
@@ -70,26 +74,20 @@ def treat(
     untied: Bool[np.ndarray, "cell node"],
     treatment: Treatment,
     method: Method,
-    white: Stack | None = None,
+    levels: Levels | None,
 ) -> Treated:
-    """A series takes two passes, since the first knows no outliers, hidden causes or repeated evidence.
-
-    Args:
-        white: Its innovations, if they are known already.
-    """
-    series = links.series if white is None else None
-    stack = white or stack
+    """A series takes two passes, since the first knows no outliers, hidden causes or repeated evidence."""
+    series, fitted = links.series, None
     model, weights = stack.values, Weights.even(len(stack.values))
     sampled = weights.weight if links.weight is None else links.weight
     evidence = Evidence(*np.ones((2, len(stack.sizes))))
     for last in (True,) if series is None else (False, True):
         rows = stack
         if series is not None:
-            across = evidence if method.multilevel else None
-            rows = whiten(stack, series, model, weights.weight * sampled, across)
+            rows, fitted = method.innovations(
+                stack, series, levels, model, weights.weight * sampled, evidence
+            )
         weights = weigh(rows, untied, sampled)
-        if not (last or method.multilevel or treatment.hidden or any(along.size for along in lost)):
-            continue  # The second pass needs only the weights.
         unweighed = rows.weighted(sampled)
         rows = rows.weighted(weights.weight * sampled) if treatment.robust else unweighed
         fewer = np.add(lost_df, rows.by_cell(weights.gross) * treatment.robust).tolist()
@@ -103,7 +101,7 @@ def treat(
             model = _without_factors(stack, removal).values
     left = _without_factors(rows, removal)
     evidence = method.evidence(left, links) if removal.found else evidence
-    return Treated(removal, unweighed, rows, left, weights, evidence)
+    return Treated(removal, unweighed, rows, left, weights, evidence, fitted)
 
 
 def _without_factors(stack: Stack, removal: Removal) -> Stack:

@@ -39,7 +39,7 @@ def between_people(
     means = np.where(counts > 0, ratio(add @ np.nan_to_num(x), counts), np.nan)
     terms, home = add @ design / length[:, None], group[series.first]
     weight = np.ones(len(length)) if weight is None else add @ weight / length
-    within = along(model.cells, 1 / length[strand], series, cell) * np.outer(model.unit, model.unit)
+    within = along(model, 1 / length[strand], series, cell) * np.outer(model.unit, model.unit)
     within = within.sum(axis=0, keepdims=True) if group.max() < cell.max() else within
     covariance, people, worth = (
         np.zeros(within.shape),

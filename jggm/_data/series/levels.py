@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int, Shaped
 
 from jggm._data.rows.pooling import members, ratio
+
+# From this length on, a series can spare a degree of freedom for a trend that it may not have.
+LONG = 8
 
 
 class Levels(NamedTuple):
@@ -15,10 +18,16 @@ class Levels(NamedTuple):
     label: Int[np.ndarray, " row"]
     time: Float[np.ndarray, " row"] | None = None
 
-    def basis(self, known: Bool[np.ndarray, "row *column"]) -> list[Float[np.ndarray, "row *column"]]:
-        """For the known rows of each label, the orthonormal vectors of its level and its trend."""
+    def of(self, rows: slice | Int[np.ndarray, " some"]) -> "Levels":
+        return Levels(self.label[rows], None if self.time is None else self.time[rows])
+
+    def basis(self, known: Shaped[np.ndarray, "row *column"]) -> list[Float[np.ndarray, "row *column"]]:
+        """The orthonormal vectors of each label's level and trend.
+
+        `known` marks the rows that count, or holds the square roots of their weights.
+        """
         add = members(self.label)
-        level = ratio(known, np.sqrt(add @ known.astype(float))[self.label])
+        level = ratio(known, np.sqrt(add @ known.astype(float) ** 2)[self.label])
         if self.time is None:
             return [level]
         time = (self.time * known.T).T
@@ -26,7 +35,7 @@ class Levels(NamedTuple):
         length = np.sqrt(add @ time**2)[self.label]
         return [level, ratio(time, length * (length > 1e-6))]
 
-    def leverage(self, known: Bool[np.ndarray, " row"]) -> Float[np.ndarray, " row"]:
+    def leverage(self, known: Shaped[np.ndarray, " row"]) -> Float[np.ndarray, " row"]:
         return np.square(self.basis(known)).sum(axis=0)
 
     def removed(self, x: Float[np.ndarray, "row column"]) -> Float[np.ndarray, "row column"]:

@@ -1,6 +1,6 @@
 """Estimate the lagged effects in each cell, with errors from a jackknife over people or stretches of time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -8,7 +8,9 @@ from jaxtyping import Bool, Float, Int
 from jggm._data.rows.links import Links, Series
 from jggm._data.rows.pooling import members, ratio
 from jggm._data.rows.stack import Stack
+from jggm._data.series.autoregression import Autoregression
 from jggm._data.series.borrowing import Effects
+from jggm._data.series.further import further_lags
 from jggm._data.series.levels import Levels
 from jggm._data.series.moments import Moments, Process, lagged_sums, moments, solve
 
@@ -30,20 +32,21 @@ class Model:
 
     Attributes:
         estimate, variance: From each cell's own rows. The variance is infinite where they give none.
-        pooled: The process of all cells together.
-        cells: Each cell's, under the posterior mean of its effects.
+        cells, second: Each cell's process, under the posterior mean of its effects, and their second lag.
         incomplete: The rows that were left out for their gaps.
     """
 
     unit: Float[np.ndarray, " node"]
     estimate: Float[np.ndarray, "cell target source"]
     variance: Float[np.ndarray, "cell target source"]
-    pooled: Process
     cells: Process
+    second: Float[np.ndarray, "target source"] | None
     incomplete: int
 
 
-def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
+def fit_model(
+    stack: Stack, links: Links, levels: Levels, fitted: Autoregression | None = None
+) -> Model | str:
     """The model, or else why there is none. `stack` is free of the `levels`."""
     series, (cells, nodes) = links.series, (len(stack.sizes), stack.values.shape[1])
     assert series is not None
@@ -66,21 +69,32 @@ def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
     part = _parts(links, series, stack.cell, parts)
     parts = part.max() + 1
     weight = np.ones(len(y)) if links.weight is None else links.weight
-    sums = moments(y, series, levels, weight, stack.cell * parts + part, cells * parts)
+    further = further_lags(fitted, y, stack, series)
+    second = further.second
+    sums = moments(y, series, levels, weight, stack.cell * parts + part, cells * parts, further.predicted)
     sums = Moments._make(x.reshape(cells, parts, *x.shape[1:]) for x in sums)
     by_cell = Moments._make(x.sum(axis=1) for x in sums)
-    pooled, settled = solve(Moments._make(x.sum(axis=0) for x in by_cell))
+    pooled, settled = solve(total := Moments._make(x.sum(axis=0) for x in by_cell), second)
     if not settled or np.linalg.eigvalsh(pooled.covariance)[0] <= 0:
         return "the series do not settle about their levels"
 
     # A small cell cannot be solved alone. It leans on the pooled process, and its step from that is scaled
     # up.
     pull = nodes / (nodes + by_cell.rows) if cells > 1 else np.zeros(1)
-    own, settled = solve(by_cell, pooled, pull)
-    others = Moments._make(total[:, None] - x for total, x in zip(by_cell, sums, strict=True))
-    (left_out, _), steady = solve(others, pooled, pull[:, None])
+    own, settled = solve(by_cell, second, pooled, pull)
+    others = Moments._make(whole[:, None] - x for whole, x in zip(by_cell, sums, strict=True))
+    without, steady = solve(others, second, pooled, pull[:, None])
+    usual = further.covariance(total, pooled)
+
+    def direct(sums: Moments, process: Process, share: np.ndarray) -> Float[np.ndarray, "*part node node"]:
+        """The first-order effects, less what the further lags pass off as such."""
+        share = share[..., None, None]
+        covariance = (1 - share) * further.covariance(sums, process) + share * usual
+        return process.effects - np.linalg.solve(process.covariance, covariance.mT).mT
+
+    centre, left_out = direct(total, pooled, np.zeros(())), direct(others, without, pull[:, None])
     scale = ratio(np.ones(1), 1 - pull)[:, None, None]
-    estimate = pooled.effects + scale * (own.effects - pooled.effects)
+    estimate = centre + scale * (direct(by_cell, own, pull) - centre)
     active = stack.by_cell(~np.isnan(y)) > 0
     known = active[:, :, None] & active[:, None] & (settled & (by_cell.rows > 2))[:, None, None]
     plain = (
@@ -89,9 +103,10 @@ def fit_model(stack: Stack, links: Links, levels: Levels) -> Model | str:
     )
     plain = ratio(np.abs(plain), np.minimum(by_cell.counts[:, 1], by_cell.rows[:, None, None]))
     variance = _jackknife(scale[:, None] * left_out, (sums.rows > 0) & steady, np.where(known, plain, 0))
-    estimate = np.where(known, estimate, 0)
-    likeliest = solve(by_cell, pooled, pull, Effects(estimate, variance).mean.reshape(estimate.shape))[0]
-    return Model(unit, estimate, variance, pooled, likeliest, int(np.sum(~whole)))
+    estimate, variance = np.where(known, estimate, 0), variance * further.inflation
+    mean = Effects(estimate, variance).mean.reshape(estimate.shape)
+    likeliest = solve(by_cell, second, pooled, pull, mean + pooled.effects - centre)[0]
+    return Model(unit, estimate, variance, likeliest, second, int(np.sum(~whole)))
 
 
 def _usable(stack: Stack, levels: Levels) -> tuple[Float[np.ndarray, "row node"], Bool[np.ndarray, " row"]]:
@@ -137,11 +152,12 @@ def _jackknife(
 
 
 def along(
-    process: Process, vector: Float[np.ndarray, " row"], series: Series, cell: Int[np.ndarray, " row"]
+    model: Model, vector: Float[np.ndarray, " row"], series: Series, cell: Int[np.ndarray, " row"]
 ) -> Float[np.ndarray, "cell node node"]:
     """The covariance of Σ vector × y over one series, summed over each cell's series."""
     column = vector[:, None, None]
-    return process.weighed(lagged_sums(column, column, series, cell, len(process.effects)))[:, 0]
+    sums = lagged_sums(column, column, series, cell, len(model.estimate))
+    return model.cells.weighed(sums, model.second)[:, 0]
 
 
 def has_own_trends(stack: Stack, model: Model, levels: Levels, series: Series) -> bool:
@@ -149,56 +165,7 @@ def has_own_trends(stack: Stack, model: Model, levels: Levels, series: Series) -
     slope = Levels(levels.label, series.time).basis(np.ones(len(stack.cell), bool))[1]
     y = np.nan_to_num(ratio(stack.values, model.unit)).clip(-_FARTHEST, _FARTHEST)
     found = ((members(levels.label) @ (slope[:, None] * y)) ** 2).sum(axis=0)
-    expected = np.diag(along(model.cells, slope, series, stack.cell).sum(axis=0))
+    expected = np.diag(along(model, slope, series, stack.cell).sum(axis=0))
     excess, error = (ratio(found, expected) - 1)[found > 0], np.sqrt(2 / (slope @ slope))
     # The model was fitted to these rows, so chance gives well under one of these errors.
     return bool(excess.mean() > 1.5 * error / np.sqrt(len(excess)))
-
-
-def innovations(stack: Stack, model: Model | None, levels: Levels, series: Series) -> Stack:
-    """e_t = y_t − A y_(t−1), less each series' level and trend among the rows that are used.
-
-    Without a model the rows stay as they are.
-    """
-    if model is None:
-        return stack
-    y, steps = ratio(np.nan_to_num(stack.values), model.unit), series.steps
-    bridged = _bridging_is_harmless(model, series)
-    used = bridged | series.follows
-    left = y.copy()
-    for rows, effects, covariance in zip(stack.slices, *model.cells, strict=True):
-        past, own, usual = (
-            np.roll(y[rows], 1, axis=0),
-            left[rows],
-            np.diag(Process(effects, covariance).noise),
-        )
-        for gap in np.unique(np.minimum(steps[rows], 50)) if bridged else (1,):
-            carried, at = (
-                np.linalg.matrix_power(effects, int(gap)) * (gap < 50),
-                np.minimum(steps[rows], 50) == gap,
-            )
-            spread = np.diag(Process(carried, covariance).noise)
-            own[at] = (own[at] - past[at] @ carried.T) * np.sqrt(ratio(usual, spread).clip(0.01, 1))
-    left = levels.removed(np.where(np.isnan(stack.values) | ~used[:, None], np.nan, left * model.unit))
-    design = np.nan_to_num(levels.removed(np.where(used[:, None], stack.design, np.nan)))
-    left = np.where(used[:, None], left, stack.values * 0)
-    return replace(stack, absorbed=levels.leverage(used), idle=None if bridged else ~used).with_values(
-        left, design
-    )
-
-
-def _bridging_is_harmless(model: Model, series: Series) -> bool:
-    """Whether rows without a past would move no partial correlation by as much as its standard error.
-
-    In a short series they would also bring back the levels.
-    """
-    process = Process(model.cells.effects.mean(axis=0), model.pooled.covariance)
-    share, noise = 1 - series.follows.mean(), process.noise
-    scale = np.sqrt(np.diag(noise).clip(1e-9) / np.diag(process.covariance))
-    found = []
-    for covariance in (noise, (1 - share) * noise + share * process.covariance * np.outer(scale, scale)):
-        precision = np.linalg.inv(covariance)
-        found.append(precision / np.sqrt(np.abs(np.outer(*[np.diag(precision)] * 2))))
-    return bool(
-        series.first.mean() < 1 / 8 and np.abs(found[1] - found[0]).max() * np.sqrt(len(series.first)) < 1
-    )

@@ -27,12 +27,14 @@ class Moments(NamedTuple):
         products, counts: Of the values that were observed, and the weight of those.
         bias: c(h), from −`REACH` to `REACH`.
         rows: The weight of all rows.
+        further: The products of what the further lags predict with the past. Of one column without any.
     """
 
     products: Float[np.ndarray, "*part 2 node node"]
     counts: Float[np.ndarray, "*part 2 _ _"]
     bias: Float[np.ndarray, "*part 2 lag"]
     rows: Float[np.ndarray, "*part"]
+    further: Float[np.ndarray, "*part _ node"]
 
     @property
     def means(self) -> tuple[Float[np.ndarray, "*part 2 node node"], Float[np.ndarray, "*part 2 lag"]]:
@@ -46,16 +48,19 @@ def moments(
     weight: Float[np.ndarray, " row"],
     part: Int[np.ndarray, " row"],
     parts: int,
+    predicted: Float[np.ndarray, "row _"],
 ) -> Moments:
     """For each part of the rows. NaN is missing in `y`, which is free of the `levels`."""
     there = ~np.isnan(y).all(axis=1)
     later = np.flatnonzero(series.follows & there & np.roll(there, 1))
     x, seen = np.nan_to_num(y), np.ones((len(y), 1)) if not np.isnan(y).any() else 1.0 - np.isnan(y)
     products, counts = (np.zeros((parts, 2, z.shape[1], z.shape[1])) for z in (x, seen))
+    further = np.zeros((parts, predicted.shape[1], y.shape[1]))
     order = later[np.argsort(part[later], kind="stable")]
     for k, rows in enumerate(np.split(order, np.searchsorted(part[order], np.arange(1, parts)))):
         for sums, z in ((products, x), (counts, seen)):
             sums[k] = [z[rows - a].T * weight[rows] @ z[rows - b] for a, b in PRODUCTS]
+        further[k] = predicted[rows].T * weight[rows] @ x[rows - 1]
 
     # MPM − P = −Q Q′P − PQ Q′ + Q (Q′PQ) Q′, which is a product of two thin matrices.
     basis, add = np.column_stack(levels.basis(there)), members(levels.label)
@@ -68,7 +73,7 @@ def moments(
         thin.append((np.hstack([basis, both - forth]), np.hstack([-back, basis])))
     first, second = (np.stack(x, axis=1) for x in zip(*thin, strict=True))
     bias = lagged_sums(first, second, series, part, parts)
-    return Moments(products, counts, bias, np.bincount(part[later], weight[later], parts))
+    return Moments(products, counts, bias, np.bincount(part[later], weight[later], parts), further)
 
 
 def lagged_sums(
@@ -91,20 +96,25 @@ def lagged_sums(
 
 
 class Process(NamedTuple):
-    """y_t = A y_(t−1) + e_t, so that Γ(h) = Aʰ Γ(0)."""
+    """Γ(0) is the covariance, and Γ(1) = A Γ(0), where A holds the `effects` of the last row alone."""
 
     effects: Float[np.ndarray, "*part target source"]
     covariance: Float[np.ndarray, "*part node node"]
 
-    def weighed(self, c: Float[np.ndarray, "*part kind lag"]) -> Float[np.ndarray, "*part kind node node"]:
-        """Σ_h c(h) Γ(h)."""
-        gamma, total = self.covariance, c[..., REACH, None, None] * self.covariance[..., None, :, :]
+    def weighed(
+        self, c: Float[np.ndarray, "*part kind lag"], second: Float[np.ndarray, "target source"] | None
+    ) -> Float[np.ndarray, "*part kind node node"]:
+        """Σ_h c(h) Γ(h), by the Yule-Walker equations of a process with this `second` lag, or with none."""
+        before, gamma, first = self.covariance, self.effects @ self.covariance, self.effects
+        if second is not None:
+            first = first - second @ np.linalg.solve(self.covariance, gamma).mT
+        total = c[..., REACH, None, None] * before[..., None, :, :]
         for h in range(1, REACH + 1):
-            gamma = self.effects @ gamma
-            if np.abs(gamma).max() * np.abs(c[..., REACH + h :]).max() < 1e-7:
+            if max(np.abs(gamma).max(), np.abs(before).max()) * np.abs(c[..., REACH + h :]).max() < 1e-7:
                 break
             for place, term in ((REACH + h, gamma), (REACH - h, gamma.mT)):
                 total += c[..., place, None, None] * term[..., None, :, :]
+            before, gamma = gamma, first @ gamma if second is None else first @ gamma + second @ before
         return total
 
     @property
@@ -117,6 +127,7 @@ _STEPS, _SETTLED, _RUNAWAY = 300, 2e-5, 1e3
 
 def solve(
     sums: Moments,
+    second: Float[np.ndarray, "node node"] | None,
     start: Process | None = None,
     pull: Float[np.ndarray, "*part"] | None = None,
     effects: Float[np.ndarray, "*part node node"] | None = None,
@@ -143,11 +154,11 @@ def solve(
             return Process(effects.reshape(-1, nodes, nodes)[part], covariance)
         return Process(np.linalg.solve(covariance, gamma[:, 1].mT).mT.clip(-2, 2), covariance)
 
-    first = of(every, 0.0 if start is None else start.weighed(bias))
+    first = of(every, 0.0 if start is None else start.weighed(bias, second))
     process, change, part = Process._make(map(np.copy, first)), np.full(len(found), np.inf), every
     for _ in range(_STEPS):
         before = Process._make(x[part] for x in process)
-        removed = before.weighed(bias[part])
+        removed = before.weighed(bias[part], second)
         # A part that runs away is left, before it overflows or becomes singular.
         held = np.abs(removed).max(axis=(1, 2, 3)) < _RUNAWAY
         change[part], part = np.inf, part[held]

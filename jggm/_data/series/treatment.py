@@ -9,15 +9,11 @@ from jggm._data.dataset import Dynamics
 from jggm._data.rows.centring import stack_rows
 from jggm._data.rows.links import Links
 from jggm._data.rows.stack import Stack
+from jggm._data.series.autoregression import Autoregression
 from jggm._data.series.between import between_people
-from jggm._data.series.levels import Levels
-from jggm._data.series.model import Model, fit_model, has_own_trends, innovations
+from jggm._data.series.levels import LONG, Levels
+from jggm._data.series.model import fit_model, has_own_trends
 from jggm._data.variables.covariates import Covariates
-
-# From this length on, a series can spare a degree of freedom for a trend that it may not have.
-_LONG = 8
-# Longer lags are looked for only where this share of the rows has three rows directly before it.
-_UNBROKEN = 0.85
 
 
 class Diary(NamedTuple):
@@ -26,30 +22,23 @@ class Diary(NamedTuple):
     Attributes:
         levels: What was removed from each series.
         personal: Whether those are people within a cell, and not the cells themselves.
-        model: Or else why there is none.
     """
 
     links: Links
     stack: Stack
     levels: Levels
     personal: bool
-    model: Model | str
-
-    def whitened(self) -> Stack | None:
-        """The innovations of short or broken series. None for the others, whose memory may be longer."""
-        series, model = self.links.series, None if isinstance(self.model, str) else self.model
-        assert series is not None
-        deep = np.logical_and.accumulate([np.roll(series.follows, lag) for lag in range(3)])[-1]
-        broken = deep.mean() < _UNBROKEN and (self.personal or series.clock is not None)
-        if broken and (model is not None or series.first.mean() > 1 / _LONG):
-            return innovations(self.stack, model, self.levels, series)
-        return None
 
     def dynamics(
-        self, x: Float[np.ndarray, "row node"] | None, design: Float[np.ndarray, "row term"], own_graphs: bool
+        self,
+        fitted: Autoregression | None,
+        x: Float[np.ndarray, "row node"] | None,
+        design: Float[np.ndarray, "row term"],
+        own_graphs: bool,
     ) -> Dynamics:
         """`x` has the rows with their levels, if those count. With `own_graphs`, a cell is a person."""
-        series, model, cell = self.links.series, self.model, self.stack.cell
+        series, cell = self.links.series, self.stack.cell
+        model = fit_model(self.stack, self.links, self.levels, fitted)
         assert series is not None
         found = Dynamics(int(np.sum(~series.follows)), self.personal, self.levels.time is not None)
         if isinstance(model, str):
@@ -76,7 +65,7 @@ def without_levels(
         levels = Levels(np.unique(cell, return_inverse=True)[1], series.time)
         return stack_rows(x, covariates, links, sizes, center, None), levels, False
     levels = Levels(np.cumsum(series.first) - 1)
-    if np.median(np.bincount(levels.label)[levels.label]) < _LONG:
+    if np.median(np.bincount(levels.label)[levels.label]) < LONG:
         stack = stack_rows(x, covariates, links, sizes, center, levels)
         model = fit_model(stack, links, levels)
         if isinstance(model, str) or not has_own_trends(stack, model, levels, series):

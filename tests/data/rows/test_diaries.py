@@ -27,7 +27,9 @@ def test_the_bias_of_removing_levels_is_that_of_dense_algebra(trend):
     time = np.array([0, 1, 2, 5, 6, 7, 9, 10, 0, 1, 2, 3.0])
     label, weight = np.repeat([0, 1], [8, 4]), np.linspace(0.5, 2, 12)
     series, levels = Series(np.diff(label, prepend=-1) > 0, time), Levels(label, time if trend else None)
-    found = moments(np.zeros((12, 1)), series, levels, weight, np.zeros(12, int), 1).bias[0]
+    found = moments(np.zeros((12, 1)), series, levels, weight, np.zeros(12, int), 1, np.zeros((12, 1))).bias[
+        0
+    ]
     projection, later = levels.removed(np.eye(12)), np.flatnonzero(series.follows)
     lag = np.where(label[:, None] == label, time[:, None] - time, 0).astype(int)
     for own, (a, b) in zip(found, PRODUCTS, strict=True):
@@ -37,7 +39,9 @@ def test_the_bias_of_removing_levels_is_that_of_dense_algebra(trend):
         np.testing.assert_allclose(own, np.bincount(REACH + lag.ravel(), added.ravel(), len(own)), atol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["waves", "waves_drifting", "days", "drifting", "missed"])
+@pytest.mark.parametrize(
+    "name", ["waves", "waves_drifting", "days", "drifting", "missed", "tails", "days_memory"]
+)
 def test_all_three_networks_have_honest_errors(name):
     """Where there is no edge, an estimate over its error is standard normal."""
     design, scores = DIARIES[name], {"lagged": [], "own": [], "moment": [], "between": []}

@@ -1,21 +1,19 @@
-"""Replace a long, unbroken series by its innovations: what each value adds to the past.
+"""How editions 1 and 2 filtered a series: each variable by its own past alone.
 
-A first-order autoregression bridges the gaps, and comes close to differencing for a random walk. What the
-other variables' last values predict goes next. A lattice filter (Burg's) then takes out what is left at
-longer lags. Variables and cells share their coefficients as far as the data allow.
+A first-order autoregression bridges the gaps, and a lattice filter (Burg's) takes out what is left at longer
+lags. Variables and cells share their coefficients as far as the data allow.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jggm._data.rows.evidence import Evidence
-from jggm._data.rows.lags import lagged_effects
-from jggm._data.rows.likeness import autocorrelations, of_series, shared_noise
+from jggm._data.rows.likeness import autocorrelations, shared_noise
 from jggm._data.rows.links import NEAR, Series
-from jggm._data.rows.pooling import ratio, shrink_table
+from jggm._data.rows.pooling import ratio, shrink
 from jggm._data.rows.stack import Stack
+from jggm._data.series.innovations import Innovations
+from jggm._data.series.levels import Levels
 
 # If any lag is left after the first, so many are tried at least.
 _LAGS = 10
@@ -28,18 +26,12 @@ _SHORTEST_GAP = 0.2
 def whiten(
     stack: Stack,
     series: Series,
+    levels: Levels,
     model: Float[np.ndarray, "row node"],
     weight: Float[np.ndarray, " row"],
-    across: Evidence | None,
-) -> Stack:
-    """The innovations.
-
-    Args:
-        model: The values to estimate the coefficients from: the stack's, or those less any hidden causes.
-        weight: How much each row counts in that.
-        across: How much evidence the rows hold on variables that follow each other's past. None rules
-            that out.
-    """
+    evidence: Evidence,
+) -> Innovations:
+    """In place of `innovations`. These editions had no use for the levels or the evidence."""
     values, units = stack.values, stack.units(model)
     observed, model = ~np.isnan(values), model / units
     design = stack.design
@@ -50,26 +42,16 @@ def whiten(
     # Removing the mean and the trend lowers the estimate by about this.
     terms = (stack.sizes - stack.df)[:, None]
     first += (terms + (terms + 2) * first) / np.maximum(stack.sizes, 10)[:, None]
-    first = shrink_table(first, pairs / np.maximum(1 - first**2, 0.1)).clip(-0.98, 0.999)
+    first = _shrink_table(first, pairs / np.maximum(1 - first**2, 0.1)).clip(-0.98, 0.999)
     first = np.sign(first) * np.abs(first) ** (1 / gap[near].mean() if near.any() else 1)
 
     def filters(rows: np.ndarray, coefficient: np.ndarray, lag: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         return np.stack([_innovation(np.nan_to_num(rows), coefficient[stack.cell], *lag)] * 2)
 
     # Each holds the forward and the backward errors. The design follows with its cell's mean coefficients.
-    levels = np.nan_to_num(model)
     model, values = (filters(x, first, (before, gap)) * observed for x in (model, values))
     last_row = _previous(np.ones((len(design), 1), bool), series)
     design = filters(design, first.mean(1, keepdims=True), last_row)
-    idle, follows = None, last_row[1][:, 0] <= NEAR
-    if across is not None:
-        # Longer lags are still in the rows, and make variables seem to follow each other.
-        times = of_series(model[0], series, stack.means).factor
-        across = Evidence(across.times * times, across.alone * times)
-        fitted, idle = lagged_effects(stack, levels, model[0], follows, weight, across)
-        fitted *= observed
-        model -= fitted
-        values -= fitted * units
     for lag in range(1, _longest_lag(model[0], series, stack) + 1):
         reach = (series.rank >= lag)[:, None]
         for errors in (model, values, design):
@@ -80,7 +62,7 @@ def whiten(
         model -= coefficient * reach * observed * model[::-1]
         values -= coefficient * reach * observed * values[::-1]
         design -= coefficient.mean(axis=1, keepdims=True) * reach * design[::-1]
-    return replace(stack, idle=idle).with_values(np.where(observed, values[0], np.nan), design[0])
+    return Innovations(stack.with_values(np.where(observed, values[0], np.nan), design[0]))
 
 
 def _longest_lag(x: Float[np.ndarray, "row node"], series: Series, stack: Stack) -> int:
@@ -129,6 +111,18 @@ def _reflection(
     """The partial autocorrelations at one lag, or zeros if they are negligible."""
     slope, pairs = _regression(stack, forward, backward, weight)
     slope += ((stack.sizes - stack.df) / np.maximum(stack.sizes, 10))[:, None]
-    slope = shrink_table(slope, pairs).clip(-0.95, 0.95)
+    slope = _shrink_table(slope, pairs).clip(-0.95, 0.95)
     size = (pairs * slope**2).sum()
     return slope * (size > max(_NEGLIGIBLE**2 * pairs.sum(), 16))
+
+
+def _shrink_table(
+    estimate: Float[np.ndarray, "cell node"], precision: Float[np.ndarray, "cell node"]
+) -> Float[np.ndarray, "cell node"]:
+    """Shrink toward a term for each variable plus a term for each cell."""
+    fitted = np.zeros_like(estimate)
+    for axis in (0, 1):
+        total = precision.sum(axis=axis)
+        mean = ratio((precision * (estimate - fitted)).sum(axis=axis), total)
+        fitted += np.expand_dims(shrink(mean, total)[0], axis)
+    return fitted + shrink((estimate - fitted).ravel(), precision.ravel())[0].reshape(fitted.shape)
