@@ -19,10 +19,12 @@ from jggm._results.record import Record
 
 # The deviation of the difference between two groups
 SCALES = np.array([0.0, 0.22, 0.45])
-# The Dirichlet prior on the shares counts as so many pairs of each scale, between two groups.
-CONCENTRATION = np.array([3.0, 5.0, 0.2])
-# It also counts this share of the pairs as following the model, which keeps it ahead among many pairs.
-TRUST = 0.25
+# The Dirichlet prior on the shares counts as so many pairs of the model, and of each scale between two
+# groups.
+CONCENTRATION = np.array([3.0, 3.0, 5.0, 0.2])
+# It counts at least this share of the pairs as unchanged. Among many pairs, slight changes cannot be told
+# from none, and a prior that is biased toward none then keeps the error rate (Stephens 2017).
+UNCHANGED = 0.25
 # A pair that is no likely edge anywhere is weighed only if its own rows favour a difference by this factor.
 NOTABLE = 10.0
 ROUNDS = 30
@@ -56,13 +58,17 @@ class Comparison:
             )
             model[span] = np.log(len(each)) - logsumexp(-each, axis=0)
         evidence = np.vstack([model, scales[:, pair]])
-        # The more groups are compared at once, the more the question is one that the model foresaw.
-        prob, prior = np.empty_like(evidence), CONCENTRATION / (len(groups.terms) - 1)
-        # Edges change far more often than other pairs do, so each kind has its own shares.
-        for kind, unseen in ((likely, 0), (~likely, record.screened_out)):
-            own = kind[pair]
-            others = np.count_nonzero(kind & known) - own.sum() + unseen
-            prob[:, own] = _posterior(evidence[:, own], prior, others)
+        prob = np.empty_like(evidence)
+        # Edges change far more often than other pairs do, so each kind has its own shares. An unchanged edge
+        # has the scale 0, while any other unchanged pair follows the model, which holds it absent.
+        for kind, unseen, unchanged in ((likely, 0, 1), (~likely, record.screened_out, 0)):
+            own, prior = kind[pair], CONCENTRATION.copy()
+            count = np.count_nonzero(kind & known) + unseen
+            prior[unchanged] = max(prior[unchanged], UNCHANGED * count)
+            prior[0] += count - own.sum()
+            # The more groups are compared at once, the more the question is one that the model foresaw.
+            prior[1:] /= len(groups.terms) - 1
+            prob[:, own] = _posterior(evidence[:, own], prior)
         return pair, prob
 
     def moved(self, least: float) -> Int[np.ndarray, " k"]:
@@ -127,14 +133,13 @@ def _log_likelihood(value: ByGroup, variance: ByGroup) -> Float[np.ndarray, "*ba
 
 
 def _posterior(
-    evidence: Float[np.ndarray, "part k"], concentration: Float[np.ndarray, " scale"], others: int
+    evidence: Float[np.ndarray, "part k"], prior: Float[np.ndarray, " part"]
 ) -> Float[np.ndarray, "part k"]:
-    """Each pair's part, under the shares that all other pairs show. `others` are taken to follow the model.
+    """Each pair's part, under the shares that all other pairs show.
 
     This is collapsed variational Bayes of order zero. No pair counts toward its own prior.
     """
     likelihood = softmax(evidence, axis=0)
-    prior = np.r_[TRUST * (others + evidence.shape[1]) + others, concentration]
     prob = np.zeros_like(likelihood)
     for _ in range(ROUNDS):
         prob = likelihood * ((prior + prob.sum(axis=1))[:, None] - prob)

@@ -135,7 +135,7 @@ def _mixture(record: Record, pair: Int[np.ndarray, " k"]) -> dict[str, Any] | No
     return {
         "scales": comparison.SCALES.tolist(),
         "concentration": comparison.CONCENTRATION.tolist(),
-        "trust": comparison.TRUST,
+        "unchanged": comparison.UNCHANGED,
         "notable": comparison.NOTABLE,
         "rounds": comparison.ROUNDS,
         "leftOut": [int(np.sum(~likely)) + record.screened_out, int(np.sum(likely))],

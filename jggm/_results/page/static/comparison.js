@@ -14,7 +14,7 @@ class Comparison {
   // The probability of each part of the prior, for the likely edges or for the other pairs.
   weigh(likely) {
     const { fit, own } = this;
-    const { scales, concentration, trust, notable, rounds, leftOut } = fit.mixture;
+    const { scales, concentration, unchanged, notable, rounds, leftOut } = fit.mixture;
     const known = this.pairs.filter((pair) => fit.arrays.likely[pair] === likely && own.get(pair).se > 0);
     const rows = known.flatMap((pair) => {
       const { difference, se } = own.get(pair);
@@ -26,7 +26,8 @@ class Comparison {
       return [{ pair, likelihood: [model, ...each].map((log) => Math.exp(log - unit)), prob: [0, ...scales.map(() => 0)] }];
     });
     const count = known.length + leftOut[likely];
-    const prior = [trust * count + count - rows.length, ...concentration];
+    const prior = concentration.map((weight, part) => (part === likely ? Math.max(weight, unchanged * count) : weight));
+    prior[0] += count - rows.length;
     for (let round = 0; round < rounds; round++) {
       const counts = prior.map((weight, part) => weight + total(rows.map((row) => row.prob[part])));
       for (const row of rows) {
