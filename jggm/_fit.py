@@ -1,24 +1,22 @@
 """`jggm.fit`: from a table to a `Fit`."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from jggm._common.errors import warn
 from jggm._common.messages import keeping_lists
-from jggm._data.arguments.options import name_list
-from jggm._data.arguments.treatment import Control, Treatment, robust_by_default
-from jggm._data.cells.bins import as_bins
-from jggm._data.dataset import Dataset
-from jggm._data.prepare import prepare
-from jggm._editions.edition import TODAY, Edition, edition_of
-from jggm._results.extension import finish
+from jggm._data.arguments.treatment import Control, robust_by_default
+from jggm._data.prepare import prepare_request
+from jggm._data.request import as_request
+from jggm._editions.edition import TODAY, edition_of
 from jggm._results.fit import Fit
 from jggm._results.record import check_names
+from jggm._results.wrapping import wrap
 from jggm._runner.problem.options import Running, Sampling
-from jggm._runner.problem.pose import Problem, admit, pose
+from jggm._runner.problem.pose import admit, pose
 from jggm._runner.run import Run
 from jggm._runner.store.resume import begin, started_with
 from jggm._spec.models import Neighborhood, PartialCorrelation
@@ -142,31 +140,85 @@ def fit(
         DataWarning: For whatever was left out of the data, looks like a mistake, or breaks an assumption.
         ConvergenceWarning: If the edges have not settled, or Ctrl-C cut the run short.
     """
-    source, sampling, running = _gather(dict(locals()))
+    sampling = Sampling.of(
+        model,
+        prior,
+        sampler,
+        dtype,
+        keep_edges,
+        partners,
+        chains=chains,
+        seed=seed,
+        warmup=warmup,
+        draws=draws,
+        thin=thin,
+    )
+    running = Running.of(devices, checkpoint, checkpoint_every, progress)
+    table, control = (
+        (table.table, Control(table.what, sampling.seed)) if isinstance(table, _Destroyed) else (table, None)
+    )
+    request = as_request(
+        table,
+        space=space,
+        time=time,
+        bins=bins,
+        time_order=time_order,
+        variables=variables,
+        exclude=exclude,
+        covariates=covariates,
+        center=center,
+        transform=transform,
+        samples=samples,
+        n=n,
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+        date_format=date_format,
+        missing=missing,
+        transpose=transpose,
+        long=long,
+        annotation=annotation,
+        duplicates=duplicates,
+        most_variable=most_variable,
+        subject=subject,
+        sequence=sequence,
+        robust=robust_by_default(isinstance(sampling.model, Neighborhood), n, transform)
+        if robust is None
+        else robust,
+        hidden=hidden,
+        sample_weight=sample_weight,
+        _control=control,
+    )
     stored = started_with(running.checkpoint)
-    began = edition_of(stored) if stored else TODAY
-    settings = sampling.settings() | source.settings(began)
-    cut = settings["transform"] == "latent"
+    # A run that has a checkpoint goes on under the defaults that it began with.
+    edition = edition_of(stored.settings) if stored.settings else TODAY
+    first_request = edition.request(request, robust_given=robust is not None)
+    settings = sampling.settings() | first_request.settings() | {"defaults": edition.number}
 
-    def under(edition: Edition) -> Problem:
-        dataset = source.prepared(edition, partial(admit, sampling, running.devices, stored, cut))
-        check_names(dataset)
-        return edition.priors(pose(dataset, sampling, running, settings, stored))
-
-    # Read and prepare. A run that has a checkpoint goes on with what its sampler was given.
+    # 1. Read the table, and reduce it to one small matrix for each group.
     with keeping_lists() as lists:
-        problem, start, keeper = begin(under(TODAY), running, lambda: under(began))
+        fits_in_memory = partial(admit, sampling, running.devices, stored.settings, transform == "latent")
+        dataset = prepare_request(table, request, admit=fits_in_memory)
+        check_names(dataset)
+
+        # 2. Bind the model and the prior to it, and find where the chains stand.
+        problem, released = pose(dataset, sampling, running, settings, stored.settings), None
+        if stored.lacks_posterior:
+            dataset = prepare_request(table, first_request, edition.method)
+            released = edition.priors(pose(dataset, sampling, running, settings, stored.settings))
+        problem, start, keeper = begin(problem, running, released)
     notes = problem.dataset.notes
     for note in notes:
         warn(note)
     lists = {cut: rest for cut, rest in lists.items() if any(cut in note for note in notes)}
 
-    # Sample and wrap.
+    # 3. Sample.
     run = Run(start, problem.mesh, keeper, running.progress)
-    del start  # The run has its own copy of the chains.
-    return finish(
-        Fit._build, run, sampling.draws, replace(problem.dataset, lists=lists or None), problem.settings
-    )
+    del start, dataset  # The run has its own copy of the chains.
+    run.sample(sampling.draws)
+
+    # 4. Wrap the draws.
+    return wrap(Fit._build, run, replace(problem.dataset, lists=lists or None), problem.settings)
 
 
 def negative_control(
@@ -189,52 +241,3 @@ def negative_control(
         table, options: As for `fit`. Each `seed` gives another control.
     """
     return fit(_Destroyed(table, destroy), **options)
-
-
-@dataclass(frozen=True)
-class _Source:
-    """The data, and how to read and treat them.
-
-    Attributes:
-        options: The keywords of `prepare`.
-        robust: Whether the model weighs the rows of such data by default.
-    """
-
-    table: Any
-    options: Mapping[str, Any]
-    control: Control | None
-    robust: bool
-
-    def _under(self, edition: Edition) -> dict[str, Any]:
-        given = self.options["robust"]
-        return {**self.options, "robust": self.robust and edition.robust if given is None else given}
-
-    def prepared(self, edition: Edition, admit: Callable[[int, Sequence[str]], None]) -> Dataset:
-        return prepare(self.table, edition.method, admit, **self._under(edition), _control=self.control)
-
-    def settings(self, edition: Edition) -> dict[str, Any]:
-        """As a fit records them."""
-        options = self._under(edition)
-        names = ("center", "transform", "subject", "sequence", "robust", "hidden", "sample_weight")
-        treatment = Treatment.of(**{name: options[name] for name in names}, control=self.control)
-        return {
-            "transform": treatment.transforms,
-            "bins": list(bins) if isinstance(bins := as_bins(options["bins"]), tuple) else bins,
-            "center": treatment.center,
-            **treatment.settings(),
-            "covariates": list(options["covariates"] or ()),
-            "defaults": edition.number,
-        }
-
-
-def _gather(given: dict[str, Any]) -> tuple[_Source, Sampling, Running]:
-    """Check the arguments of `fit`. Those that are about neither sampling nor the machine are the data's."""
-    sampling = Sampling.of(**{field.name: given.pop(field.name) for field in fields(Sampling)})
-    running = Running.of(**{field.name: given.pop(field.name) for field in fields(Running)})
-    table, control = given.pop("table"), None
-    if isinstance(table, _Destroyed):
-        table, control = table.table, Control(table.what, sampling.seed)
-    if given["covariates"] is not None:
-        given["covariates"] = name_list("covariates", given["covariates"])
-    robust = robust_by_default(isinstance(sampling.model, Neighborhood), given)
-    return _Source(table, given, control, robust), sampling, running

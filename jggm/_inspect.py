@@ -11,13 +11,13 @@ import pandas as pd
 
 from jggm._common.errors import InputError
 from jggm._common.messages import option
-from jggm._data.arguments.request import Request, as_request
 from jggm._data.arguments.treatment import robust_by_default
 from jggm._data.dataset import Axis, Dataset, columns_of
 from jggm._data.inspection import Inspection
 from jggm._data.observe import Observations, observe, opened
 from jggm._data.prepare import from_covariances, within_memory
 from jggm._data.reduce import reduce_rows
+from jggm._data.request import Request, as_request
 from jggm._read.formats.bookkeeping import sample_names
 from jggm._read.labels import row_names
 from jggm._read.numbers import holds_numbers, parse
@@ -47,7 +47,7 @@ def inspect(table: Any, **options: Any) -> Inspection:
     # Told by its name, since importing the models would import JAX.
     paper = type(options.pop("model", None)).__name__ == "Neighborhood"
     if options.get("robust") is None:
-        options["robust"] = robust_by_default(paper, options)
+        options["robust"] = robust_by_default(paper, options.get("n"), options.get("transform"))
     request = as_request(table, **options)
     if request.n is not None:
         return _of_matrices(table, from_covariances(table, request))

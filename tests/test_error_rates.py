@@ -13,6 +13,7 @@ from benchmarks.data.departures import DEPARTURES
 from benchmarks.data.splits import SPLITS
 from benchmarks.harness import scores
 from tests.core.problems import quiet_fit
+from tests.results.fabricate import convergence_problem
 
 SHORT = {"chains": 1, "warmup": 150, "draws": 300}
 # Average precision, with room for the standard error of four data sets, 0.015
@@ -32,7 +33,9 @@ PRECISION = {
 def test_the_false_discovery_rate_holds(name):
     design, found = DEPARTURES[name], []
     for sim in map(design.simulate, range(500, 504)):
-        fit = quiet_fit(sim.table, **design.options, **SHORT)
+        # The run is the default one, which stops by its own rule.
+        fit = quiet_fit(sim.table, **design.options)
+        assert convergence_problem(fit) is None
         assert fit.checks()["holds"].all()
         found.append(scores.summary(fit.edge_prob.values, sim.edges.values))
     found = pd.DataFrame(found)

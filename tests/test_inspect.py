@@ -11,8 +11,8 @@ import pytest
 
 import jggm
 from jggm._cli.main import main
-from jggm._data.arguments.request import as_request
 from jggm._data.prepare import prepare
+from jggm._data.request import as_request
 from jggm._inspect import SAMPLING
 from tests.data.helpers import noise, samples
 

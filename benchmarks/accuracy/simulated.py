@@ -13,7 +13,7 @@ from benchmarks.data.designs import (
 from benchmarks.harness import fits, scores
 from benchmarks.harness.jobs import Key, Record, each
 from benchmarks.harness.tables import Block, Column, Runs, by_design, by_method, mean_and_error, table
-from benchmarks.peers import lasso
+from benchmarks.peers import lasso, oracle
 
 LASSOS = ("group", "fused")
 SEEDS = 10
@@ -40,10 +40,16 @@ def _tuned(key: Key, quick: bool) -> Record:
     return lasso.tuned(key.method, cov, n, lambda size: scores.average_precision(size, truth))
 
 
+def _limit(key: Key, quick: bool) -> Record:
+    sim = DESIGNS[key.design](key.seed)
+    return scores.summary(oracle.edge_prob(sim, oracle.PRIORS[key.design]), sim.edges)
+
+
 JOBS = [
     *each(fitted, "jggm", PAPER_DESIGNS | OTHER_DESIGNS | MISSING_DESIGNS, SEEDS),
     *each(fitted, "paper", PAPER_DESIGNS, SEEDS),
     *(job for method in LASSOS for job in each(_tuned, method, PAPER_DESIGNS, SEEDS, peer="gglasso")),
+    *each(_limit, "oracle", oracle.PRIORS, SEEDS, peer="numpy"),
 ]
 QUICK = ("parallel", "noise")
 
@@ -65,7 +71,15 @@ def tables(runs: Runs) -> dict[str, Block]:
         "Realised FDR": lambda runs: runs.error("fdr", ".0%"),
         "Power": lambda runs: runs.mean("power", ".0%"),
     }
+    limit: dict[str, Column] = {
+        "Average precision": lambda runs: runs.of("jggm").mean("ap", ".2f"),
+        "Its limit": lambda runs: runs.of("oracle").mean("ap", ".2f"),
+        "Power": lambda runs: runs.of("jggm").mean("power", ".0%"),
+        "The limit's power": lambda runs: runs.of("oracle").mean("power", ".0%"),
+        "The limit's FDR": lambda runs: runs.of("oracle").share("false", "selected"),
+    }
     return {
+        "limit": table("Design", by_design(runs.of(("jggm", "oracle"), oracle.PRIORS), TITLES), limit),
         "ranking": table("Design", by_design(runs.of(design=PAPER_DESIGNS), TITLES), ranking),
         "errors": table("Design", by_design(runs.of("jggm"), TITLES), errors),
         "paper-errors": table("Design", by_design(runs.of("paper"), TITLES), errors),

@@ -134,8 +134,8 @@ def input_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def _is_column(file: str, options: dict[str, Any]) -> bool:
     """Whether the space is one column whose name holds a comma."""
-    from jggm._data.arguments.request import as_request  # `--help` does without these.
     from jggm._data.observe import opened
+    from jggm._data.request import as_request  # `--help` does without these.
 
     with suppress(InputError), opened(file, as_request(file, **options)) as (source, request):
         return request.roles.space in source.table.places

@@ -8,9 +8,9 @@ import pandas as pd
 
 from jggm._cli.side_files import two_columns
 from jggm._common.errors import InputError
-from jggm._results.answers.lagged import has_lagged
-from jggm._results.answers.modules import module_table
-from jggm._results.answers.selection import RuleOptions, Selection, make_rule
+from jggm._results.answers.edges.lagged import has_lagged
+from jggm._results.answers.edges.modules import module_table
+from jggm._results.answers.edges.selection import RuleOptions, Selection, make_rule
 from jggm._results.cells import Cells, describe_cells, find_node, find_pair
 from jggm._results.fit import Fit
 from jggm._results.record import Record

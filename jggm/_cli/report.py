@@ -12,10 +12,10 @@ from jggm._cli.questions import Answers
 from jggm._common.atomic import replacing
 from jggm._common.errors import InputError
 from jggm._results import summary
-from jggm._results.answers.lagged import has_lagged, lagged_table
-from jggm._results.answers.likeness import leading_network
-from jggm._results.answers.pooled import Pooled
-from jggm._results.answers.selection import Rule, Selection
+from jggm._results.answers.contrasts.likeness import leading_network
+from jggm._results.answers.edges.lagged import has_lagged, lagged_table
+from jggm._results.answers.edges.pooled import Pooled
+from jggm._results.answers.edges.selection import Rule, Selection
 from jggm._results.fit import Fit
 from jggm._results.methods import methods_paragraph
 from jggm._results.record import Record

@@ -10,16 +10,13 @@ from numpyro.distributions import Uniform
 
 from jggm._core.field.density import Ordering
 from jggm._core.field.prior import GraphPrior, field_at, graph_log_likelihood
-from jggm._core.hyper import Progress, constrain, init_walker, overrelax, update_walker
+from jggm._core.hyper import constrain, init_walker, overrelax, update_walker
 from jggm._core.neighborhood.kernel import NeighborhoodKernel
 from jggm._core.pairs import splitmix
 from jggm._core.partial_correlation.kernel import PartialCorrelationKernel
 from jggm._core.partial_correlation.varying import VaryingKernel
 from jggm._core.state import State
-
-# The share of warm-up in which η stays at its sparse start. The first sweeps take every correlation for an
-# edge. A density that followed them would fill the graphs with weak edges, which are slow to leave.
-_SPARSE = 0.25
+from jggm._core.warmup import Warmup
 
 
 class Posterior(NamedTuple):
@@ -77,7 +74,7 @@ def sweep(
     key: PRNGKeyArray,
     posterior: Posterior,
     state: State,
-    progress: Progress = None,
+    warmup: Warmup | None = None,
     residual: Float[Array, "cell padded row"] | None = None,
     number: Int[Array, ""] | None = None,
 ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
@@ -90,7 +87,7 @@ def sweep(
     model, prior = posterior
     keys = splitmix.split(key)
     field = field_at(prior, hypers(posterior, state), model.data.root.dtype)
-    state, prob, residual = model.update(keys[0], state, prior.pairs, field, progress, residual, number)
+    state, prob, residual = model.update(keys[0], state, prior.pairs, field, warmup, residual, number)
     log_likelihood = graph_log_likelihood(prior, state.edge != 0)
 
     def log_posterior(position: Array) -> Array:
@@ -99,9 +96,9 @@ def sweep(
 
     # A step on the exact likelihood costs nothing that grows with the number of variables.
     step = overrelax if prior.normalizer == "exact" else partial(update_walker, steps=3)
-    walker = step(keys[1], state.field, log_posterior, progress)
-    if progress is not None:
-        walker = jax.tree.map(partial(jnp.where, progress < _SPARSE), state.field, walker)
+    walker = step(keys[1], state.field, log_posterior, warmup)
+    if warmup is not None:
+        walker = jax.tree.map(partial(jnp.where, warmup.sparse), state.field, walker)
     return state._replace(field=walker), prob, residual
 
 

@@ -5,6 +5,7 @@ steps approach the posterior as slowly as EM does, and momentum on the same stoc
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import jax
@@ -17,13 +18,10 @@ from numpyro.distributions import Distribution, biject_to
 
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.shaping import stored
+from jggm._core.warmup import Warmup
 
 Hypers: TypeAlias = dict[str, Array | Distribution]
-# The share of warm-up that is done. Nothing adapts from 1 on, and None leaves adaptation out of the program.
-Progress: TypeAlias = Float[Array, ""] | float | None
 
-# The share of warm-up spent climbing. The rest tunes the step size.
-CLIMB = 0.75
 _MOMENTUM = 0.8
 _ACCEPTANCE = 0.3
 # Over-relaxation: the points on a line, and the correlation of a draw's normal score with the last one's
@@ -126,23 +124,21 @@ def _adapt(log_density: Callable[[Array], Array], walker: Walker, early: Array, 
 
 
 def _tune(
-    walker: Walker, log_density: Callable[[Array], Array], progress: Progress, climb: bool
+    walker: Walker, log_density: Callable[[Array], Array], warmup: Warmup | None, climb: bool
 ) -> tuple[Walker, Array]:
     """The walker after any adaptation, and whether it is climbing."""
-    if progress is None:
+    if warmup is None:
         return walker, jnp.array(False)
-    early = jnp.asarray(progress < CLIMB)
-    climbing = early & climb
-    return lax.cond(
-        progress < 1, lambda w: _adapt(log_density, w, early, climbing), lambda w: w, walker
-    ), climbing
+    climbing = warmup.climbing & climb
+    adapt = partial(_adapt, log_density, early=warmup.climbing, climbing=climbing)
+    return lax.cond(warmup.adapting, adapt, lambda walker: walker, walker), climbing
 
 
 def overrelax(
     key: PRNGKeyArray,
     walker: Walker,
     log_density: Callable[[Float[Array, " learned"]], Float[Array, ""]],
-    progress: Progress,
+    warmup: Warmup | None,
     *,
     climb: bool = True,
 ) -> Walker:
@@ -153,7 +149,7 @@ def overrelax(
     """
     if len(walker.position) == 0:
         return walker
-    walker, climbing = _tune(walker, log_density, progress, climb)
+    walker, climbing = _tune(walker, log_density, warmup, climb)
     position = overrelax_along(key, walker.position, walker.factor.T, log_density)
     return walker._replace(position=jnp.where(climbing, walker.position, position))
 
@@ -188,15 +184,15 @@ def update_walker(
     key: PRNGKeyArray,
     walker: Walker,
     log_density: Callable[[Float[Array, " learned"]], Float[Array, ""]],
-    progress: Progress,
+    warmup: Warmup | None,
     *,
     steps: int,
 ) -> Walker:
-    """Take random-walk Metropolis steps on a density that is dear, adapting while `progress` is below 1."""
+    """Take random-walk Metropolis steps on a density that is dear, and adapt them in warm-up."""
     size, dtype = len(walker.position), walker.position.dtype
     if size == 0:
         return walker
-    walker, climbing = _tune(walker, log_density, progress, climb=True)
+    walker, climbing = _tune(walker, log_density, warmup, climb=True)
 
     def step(carry: tuple[Array, Array], move: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         (position, density), (jump, bar) = carry, move
@@ -212,8 +208,8 @@ def update_walker(
     # A first step of no length, always accepted, finds the current density with the same compiled code.
     moves = (jnp.pad(jumps, ((1, 0), (0, 0))), jnp.pad(jnp.where(climbing, jnp.inf, jnp.log(bar)), (1, 0)))
     (position, _), accepted = lax.scan(step, (walker.position, jnp.array(-jnp.inf, dtype)), moves)
-    if progress is not None:
-        rate = jnp.where(climbing, 0, 0.5 * jnp.maximum(1 - progress, 0)).astype(dtype)
+    if warmup is not None:
+        rate = warmup.step_rate.astype(dtype)
         walker = walker._replace(
             log_step=walker.log_step + rate * (accepted[1:].mean(dtype=dtype) - _ACCEPTANCE)
         )

@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._data.dataset import Dataset
+from jggm._data.pooling import ratio
 from jggm._data.regression import edge_cost, fit_chosen, representative, select
-from jggm._data.rows.pooling import ratio
 
 # The variance that the background explains, over that of the noise
 _RATIOS = np.r_[0, np.geomspace(1e-2, 1e2, 25)]

@@ -1,16 +1,13 @@
 """What the data layer hands on: labels, and one small matrix for each cell of the grid."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jggm._common.messages import listing
-
-if TYPE_CHECKING:
-    from jggm._data.new_rows.memory import Memory
 
 
 @dataclass(frozen=True)
@@ -80,6 +77,46 @@ class Rows:
     cell: Int[np.ndarray, " sample"]
     weight: Float[np.ndarray, " sample"]
     outlier: Bool[np.ndarray, " sample"]
+
+
+class Term(NamedTuple):
+    """A covariate that is a number, or one category of a covariate."""
+
+    column: str
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class Memory:
+    """The transformed rows beside their design, a few for each fold of each cell.
+
+    A fold's complete rows are rotated into at most one for each column, which keeps their cross-products.
+
+    Attributes:
+        values: Less the cell's `origin`. NaN is missing, or a variable that does not vary in the cell.
+        design: The intercept (0 without `center`), then the `terms` less the cell's `centre`.
+        fold: -1 for rows that are never held out.
+        size, mass: How many of the table's rows each stands for, and their sampling weight. A cell's weights
+            have a mean of 1, and its rows are multiplied by their roots.
+        origin: Each variable's mean where it was observed, or NaN. Like `centre`, 0 without `center`.
+        knots, knot_cell: Of a transform by ranks, as `rank_knots` gives them.
+        response: Of log ratios, the direction in which a row's total moves them.
+        reading: The arguments of `jggm.fit` that say how a table is written.
+    """
+
+    values: Float[np.ndarray, "row node"]
+    design: Float[np.ndarray, "row column"]
+    cell: Int[np.ndarray, " row"]
+    fold: Int[np.ndarray, " row"]
+    size: Int[np.ndarray, " row"]
+    mass: Float[np.ndarray, " row"]
+    origin: Float[np.ndarray, "cell node"]
+    centre: Float[np.ndarray, "cell column"]
+    knots: Float[np.ndarray, "2 knot node"] | None = None
+    knot_cell: Int[np.ndarray, " knot"] | None = None
+    response: Float[np.ndarray, " node"] | None = None
+    terms: tuple[Term, ...] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote
-from jggm._data.arguments.request import Request
 from jggm._data.arguments.spelling import respell
 from jggm._data.cells.covariance import is_triangle
 from jggm._data.cells.grid import Grid, build_grid
 from jggm._data.cells.times import follows
 from jggm._data.checks.review import looks_like_covariance
 from jggm._data.checks.unlike import unanswered, unlike_the_rest
+from jggm._data.request import Request
 from jggm._data.rows.links import unplaced
 from jggm._data.variables.choose import read_variables
 from jggm._data.variables.covariates import Covariates, read_covariates

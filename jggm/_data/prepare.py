@@ -11,7 +11,6 @@ import pandas as pd
 from jggm._common.errors import InputError
 from jggm._common.messages import listing, option, quote
 from jggm._data.arguments.options import refuse
-from jggm._data.arguments.request import Request, as_request
 from jggm._data.arguments.spelling import respell
 from jggm._data.cells.compress import empty_cell
 from jggm._data.cells.covariance import choose_variables, covariance_cell, read_matrix, sample_sizes
@@ -21,27 +20,32 @@ from jggm._data.digest import digest
 from jggm._data.new_rows.read import with_reading
 from jggm._data.observe import observe, opened
 from jggm._data.reduce import reduce_matrices, reduce_rows
-from jggm._data.rows.treat import TODAY, Method
+from jggm._data.request import Request, as_request
+from jggm._data.treat import TODAY, Method
 from jggm._read.groups import check_alignment, group_columns, is_groups, is_subjects
 from jggm._read.source import load
 from jggm._read.table import Table
 
 
-def prepare(
+def prepare(table: Any, method: Method = TODAY, **options: Any) -> Dataset:
+    """`prepare_request`, from the options of `as_request`."""
+    return prepare_request(table, as_request(table, **options), method)
+
+
+def prepare_request(
     table: Any,
+    request: Request,
     method: Method = TODAY,
     admit: Callable[[int, Sequence[str]], None] | None = None,
-    **options: Any,
 ) -> Dataset:
     """Check the data and reduce them to one small matrix for each cell. Nothing is printed or warned.
 
-    The options are those of `as_request`. `admit` is told the number of cells and the variables as soon as
-    they are known, and may refuse them before the costly checks.
+    `admit` is told the number of cells and the variables as soon as they are known, and may refuse them
+    before the costly checks.
 
     Raises:
         InputError: With the column, cell or row at fault, and the remedy.
     """
-    request = as_request(table, **options)
     if request.n is not None:
         return from_covariances(table, request, method)
     with within_memory(), opened(table, request) as (source, request):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,133 +26,174 @@ from jggm._data.factors.lost import lost_by_cell, lost_rows, with_fewer
 from jggm._data.factors.removal import Removal, group_cells, remove_factors
 from jggm._data.new_rows.memory import remember
 from jggm._data.observe import Observations
-from jggm._data.rows.centring import stack_rows
+from jggm._data.pooling import OWN_SCALE
 from jggm._data.rows.control import destroy_edges
 from jggm._data.rows.dealing import destroy_differences
 from jggm._data.rows.links import Links, read_links
 from jggm._data.rows.moved import moved_edges
 from jggm._data.rows.sampling import read_sample_weights
-from jggm._data.rows.stack import OWN_SCALE, Stack
-from jggm._data.rows.treat import TODAY, Method, treat
+from jggm._data.rows.stack import Stack
 from jggm._data.rows.weights import Weights
-from jggm._data.series.treatment import Diary, without_levels
+from jggm._data.series.diary import without_levels
+from jggm._data.treat import TODAY, Method, treat
 from jggm._data.variables import latent
+from jggm._data.variables.centring import stack_rows
 from jggm._data.variables.composition import are_counts, are_shares, response_to_total
-from jggm._data.variables.transforms import apply_transforms
+from jggm._data.variables.transforms import RANKED, apply_transforms
 from jggm._read.table import Table
 
 _RESTORED = "The variance that is gone was restored under the model, since its lack would give false edges."
 
 
+class _Chosen(NamedTuple):
+    """The rows that are used, in the order of `links`.
+
+    Attributes:
+        observed: Its values are transformed.
+        raw: The values as they were read.
+        response: The direction that the rows have lost to a constant sum, if any.
+    """
+
+    observed: Observations
+    links: Links
+    cell: Int[np.ndarray, " row"]
+    raw: Float[np.ndarray, "row node"]
+    response: Float[np.ndarray, " node"] | None
+    digest: str
+    subjects: int | None
+
+    def by_cell(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, np.searchsorted(self.cell, np.arange(1, self.observed.grid.size)))
+
+
 def reduce_rows(observed: Observations, treatment: Treatment, method: Method = TODAY) -> Dataset:
-    table, grid, names, x, members, covariates = observed
-    notes, weight = table.notes, None
-    cut = treatment.transform == "latent"
-    if cut:
-        latent.check_options(treatment, members)
+    if treatment.transform == "latent":
+        return _reduce_latent(observed, treatment, method)
+    rows = _choose(observed, treatment, method)
+    if rows.response is None and method.restores_lost and are_shares(rows.raw):
+        rows = rows._replace(response=response_to_total(rows.raw, observed.x[rows.links.rows]))
+        observed.table.notes.append(
+            f"The rows have a constant sum, so they have lost one direction. {_RESTORED} If they are shares "
+            "of a whole, transform='clr' suits them best."
+        )
+    if control := treatment.control:
+        if control.destroy == "differences":
+            rows = _dealt(rows, treatment.center, control.seed)
+        return _reduce(rows, treatment, method)[0]
+    memory = remember(rows.observed, rows.raw, rows.links, treatment, rows.response)
+    data = replace(_reduce(rows, treatment, method)[0], memory=memory)
+    if treatment.transform == "clr":  # Log ratios have no ties.
+        return data
+    return ties.with_ties(data, rows.by_cell(rows.raw), latent.obstacle(treatment))
+
+
+def _reduce_latent(observed: Observations, treatment: Treatment, method: Method) -> Dataset:
+    """The rows are checked, and their evidence is measured, on their ranks."""
+    latent.check_options(treatment, observed.members)
+    rows = _choose(observed, treatment, method)
+    data, lost = _reduce(rows, treatment, method)
+    latent.check_directions(any(along.size for along in lost), name_sums(lost, observed.names))
+    designs = [observed.covariates.design(own) for own in rows.by_cell(rows.links.rows)]
+    return latent.with_bounds(latent.with_applicable_checks(data), rows.by_cell(rows.raw), designs)
+
+
+def _groups(grid: Grid) -> list[str]:
+    return [axis.name for axis in columns_of(grid.space, grid.time)]
+
+
+def _choose(observed: Observations, treatment: Treatment, method: Method) -> _Chosen:
+    """Read the rows' weights, subjects and times, and transform their values in place."""
+    table, grid, names, x, members, _ = observed
+    weight = None
     if treatment.sample_weight is not None:
         weight, members = read_sample_weights(table, treatment.sample_weight, members)
         observed = observed._replace(members=members)
     links = read_links(table, members, treatment)
     links = replace(links, weight=None if weight is None else weight[links.rows])
-    identity, groups = _identify(observed, links), [axis.name for axis in columns_of(grid.space, grid.time)]
+    identity = _identify(observed, links)
     subjects = None if links.subject is None else int(links.subject.max()) + 1
-    if method.own_graphs and treatment.subject in groups:
+    if method.own_graphs and treatment.subject in _groups(grid):
         # Each subject has graphs of its own, which are of no population.
         links = replace(links, subject=None)
     raw, cell = x[links.rows], np.repeat(np.arange(len(members)), [len(rows) for rows in members])
     response = apply_transforms(treatment.transforms, x, members, names, table, links)
-    by_cell = np.split(raw, np.cumsum([len(rows) for rows in members])[:-1])
-    if response is None and method.restores_lost and not cut and are_shares(raw):
-        response = response_to_total(raw, x[links.rows])
-        notes.append(
-            f"The rows have a constant sum, so they have lost one direction. {_RESTORED} If they are shares "
-            "of a whole, transform='clr' suits them best."
-        )
-    control = treatment.control
-    memory = None if control or cut else remember(observed, raw, links, treatment, response)
-    if control and control.destroy == "differences":
-        # Or the groups' means, and their covariates' effects, would act as hidden causes.
-        for own in members:
-            left = project(x[own], covariates.design(own), treatment.center).residual
-            x[own] = np.where(np.isnan(x[own]), np.nan, left)
-        before = links.rows
-        links, cell = destroy_differences(
-            links, cell, len(grid.time.labels) if grid.time else 1, control.seed
-        )
-        raw = raw[pd.Index(before).get_indexer(links.rows)]
-    sizes, diary = np.bincount(cell, minlength=grid.size), None
+    return _Chosen(observed, links, cell, raw, response, identity, subjects)
+
+
+def _dealt(rows: _Chosen, center: bool, seed: int) -> _Chosen:
+    """The rows in cells that were dealt at random."""
+    _, grid, _, x, members, covariates = rows.observed
+    # Or the groups' means, and their covariates' effects, would act as hidden causes.
+    for own in members:
+        x[own] = np.where(np.isnan(x[own]), np.nan, project(x[own], covariates.design(own), center).residual)
+    links, cell = destroy_differences(rows.links, rows.cell, len(grid.time.labels) if grid.time else 1, seed)
+    raw = rows.raw[pd.Index(rows.links.rows).get_indexer(links.rows)]
+    return rows._replace(links=links, cell=cell, raw=raw)
+
+
+def _reduce(
+    rows: _Chosen, treatment: Treatment, method: Method
+) -> tuple[Dataset, list[Float[np.ndarray, "node lost"]]]:
+    """Centre, treat and check the rows. Also gives each cell's lost directions."""
+    (table, grid, names, x, _, covariates), links, raw = rows.observed, rows.links, rows.raw
+    notes, control, diary = table.notes, treatment.control, None
+    sizes = np.bincount(rows.cell, minlength=grid.size)
     if links.series is not None and method.multilevel:
-        stack, levels, personal = without_levels(x, covariates, links, sizes, treatment.center)
+        stack, diary = without_levels(x, covariates, links, sizes, treatment.center)
     else:
         links = replace(links, series=links.series and replace(links.series, clock=None))
         stack = stack_rows(x, covariates, links, sizes, treatment.center, None)
+    stack = replace(stack, variances=method.variances)
     if control and control.destroy == "edges":
         stack = destroy_edges(stack, links, control.seed, notes)
-    if links.series is not None and method.multilevel:
-        diary = Diary(links, stack, levels, personal)
-    cells = stack.cells
-    lost, lost_df = _examine(cells, names, grid, notes, method, response)
+    lost, lost_df = _examine(stack.cells, names, grid, notes, method, rows.response)
     restored = any(along.size for along in lost)
-    if cut:
-        latent.check_directions(restored, name_sums(lost, names))
-    totals = (
-        [] if restored and response is None else near_totals(raw, cell, names, bool(treatment.transforms))
-    )
+    explained = restored and rows.response is None
+    totals = [] if explained else near_totals(raw, rows.cell, names, bool(treatment.transforms))
     notes += totals
+
     treated = treat(
-        stack,
-        links,
-        lost,
-        lost_df,
-        _untied(raw, stack),
-        treatment,
-        method,
-        diary and diary.levels,
+        stack, links, lost, lost_df, _untied(raw, stack), treatment, method, diary and diary.levels
     )
-    notes += checks.few_units(treated.evidence, links)
-    spare = spare_columns(table, names, [*groups, *treatment.columns])
+
+    notes += checks.few_clusters(treated.evidence, links)
+    spare = spare_columns(table, names, [*_groups(grid), *treatment.columns])
     found = check_rows(treated, links, table, spare, treatment, restored)
     found = checks.with_known_cause(found, raw, bool(totals), treatment)
-    if treatment.transform in ("log", "log1p", "rank", "latent") and are_counts(raw) and np.nanmax(raw) > 100:
+    if treatment.transform in ("log", "log1p", *RANKED) and are_counts(raw) and np.nanmax(raw) > 100:
         found.append(checks.totals(raw, stack.cell))
+    weights = treated.weights if treatment.robust else Weights.even(len(raw))
+    used = _used_rows(table, links, treated.rows, weights)
+    data = _finish(treated.removal, names, grid, notes, found, treatment.hidden)
+    if (weights.weight != 1).any():
+        moved = moved_edges(treated.unweighed, treated.whole, treated.evidence.alone, names, data.cell_name)
+        data = replace(data, notes=(*data.notes, *map(printable, moved)))
+    if diary:
+        whole = None if control or not treatment.center else x[links.rows]
+        design, own_graphs = covariates.design(links.rows), _groups(grid) == [treatment.subject]
+        data = replace(
+            data, dynamics=diary.dynamics(stack, treated.autoregression, whole, design, own_graphs)
+        )
+    return replace(data, rows=used, digest=rows.digest, subjects=rows.subjects, **treated.tempering()), lost
 
+
+def _used_rows(table: Table, links: Links, stack: Stack, weights: Weights) -> Rows:
+    """In the table's order, with a note on those that count for little or nothing."""
     order = np.argsort(links.rows)
-    weights = treated.weights if treatment.robust else Weights.even(len(order))
-    weight = (weights.weight * treated.rows.used)[order]
+    weight = (weights.weight * stack.used)[order]
     rows = Rows(_labels(table, links.rows[order]), stack.cell[order], weight, weights.outlier[order])
-    if len(idle := np.sort(links.rows[~treated.rows.used])):
-        notes.append(
+    if len(idle := np.sort(links.rows[~stack.used])):
+        table.notes.append(
             f"The variables follow each other's past, which is unknown for {count(len(idle), 'row')} at the "
             f"start of a series or after a gap. Those serve only as the past of the next: "
             f"{table.where_all(idle)}."
         )
     if len(outliers := links.rows[order][rows.outlier]):
-        notes.append(
+        table.notes.append(
             f"Weighed down {count(len(outliers), 'outlying row')}, to at most "
             f"{rows.weight[rows.outlier].max():.2g} of the usual weight: {table.where_all(outliers)}."
         )
-    data = _finish(
-        treated.removal, names, grid, notes, latent.applicable(found) if cut else found, treatment.hidden
-    )
-    if (weights.weight != 1).any():
-        moved = moved_edges(treated.unweighed, treated.whole, treated.evidence.alone, names, data.cell_name)
-        data = replace(data, notes=(*data.notes, *map(printable, moved)))
-    data = replace(data, rows=rows, digest=identity, memory=memory, subjects=subjects, **treated.tempering())
-    if diary:
-        own_graphs = groups == [treatment.subject]
-        whole = None if control or not treatment.center else x[links.rows]
-        data = replace(
-            data,
-            dynamics=diary.dynamics(treated.autoregression, whole, covariates.design(links.rows), own_graphs),
-        )
-    if cut:
-        return latent.with_bounds(
-            data, by_cell, [covariates.design(links.rows[rows]) for rows in stack.slices]
-        )
-    if control or treatment.transform == "clr":  # Dealt rows are in other cells, and log ratios have no ties.
-        return data
-    return ties.with_ties(data, by_cell, latent.obstacle(treatment))
+    return rows
 
 
 def reduce_matrices(
@@ -172,7 +214,14 @@ def reduce_matrices(
     )
     notes, even = list(notes), np.ones(len(cells))
     lost, lost_df = _examine(cells, names, grid, notes, method, None)
-    removal = remove_factors(with_fewer(cells, lost_df), lost, treatment.hidden, even, method.shares_factors)
+    removal = remove_factors(
+        with_fewer(cells, lost_df),
+        lost,
+        treatment.hidden,
+        even,
+        method.shares_factors,
+        variances=method.variances,
+    )
     chosen = None if any(along.size for along in lost) else checks.selection(cells, even)
     found = checks.factors(removal, even, 1.0, treatment.hidden, chosen)
     return _finish(removal, names, grid, notes, found, treatment.hidden)

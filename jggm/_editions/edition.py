@@ -1,10 +1,12 @@
 """Each edition of the defaults, by what it lacks of the next. A change to a default needs a new one."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from jggm._data.rows.treat import Method
-from jggm._editions import inflation, priors, whitening
+from jggm._data.request import Request
+from jggm._data.treat import Method
+from jggm._editions import inflation, priors, variances, whitening
 from jggm._runner.problem.pose import Problem
 
 
@@ -28,12 +30,25 @@ class Edition(NamedTuple):
     floors_slab: bool = False
     has_patterns: bool = True
 
+    def request(self, request: Request, robust_given: bool) -> Request:
+        """The call as this edition took it."""
+        if self.robust or robust_given:
+            return request
+        return replace(request, treatment=replace(request.treatment, robust=False))
+
 
 TODAY = Edition()
 THIRD = Edition(3, priors=priors.third, floors_slab=True, has_patterns=False)
 SECOND = Edition(
     2,
-    Method(inflation.assume, whitening.whiten, shares_factors=False, own_graphs=False, multilevel=False),
+    Method(
+        inflation.assume,
+        whitening.whiten,
+        variances.own_or_pooled,
+        shares_factors=False,
+        own_graphs=False,
+        multilevel=False,
+    ),
     priors.second,
     measures_evidence=False,
     floors_slab=True,

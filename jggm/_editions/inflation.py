@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from jggm._data.rows.evidence import OWN_FIT, Evidence
+from jggm._data.pooling import OWN_FIT, members, ratio, shrink
+from jggm._data.rows.evidence import Evidence
 from jggm._data.rows.likeness import of_series, shared_noise
 from jggm._data.rows.links import Links, Series
-from jggm._data.rows.pooling import members, ratio, shrink
 from jggm._data.rows.stack import Stack
 from jggm._read.labels import combined
 

@@ -7,13 +7,13 @@ lags. Variables and cells share their coefficients as far as the data allow.
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jggm._data.pooling import ratio, shrink
 from jggm._data.rows.evidence import Evidence
+from jggm._data.rows.levels import Levels
 from jggm._data.rows.likeness import autocorrelations, shared_noise
 from jggm._data.rows.links import NEAR, Series
-from jggm._data.rows.pooling import ratio, shrink
 from jggm._data.rows.stack import Stack
 from jggm._data.series.innovations import Innovations
-from jggm._data.series.levels import Levels
 
 # If any lag is left after the first, so many are tried at least.
 _LAGS = 10

@@ -14,6 +14,7 @@ from jggm._core.gibbs import Posterior
 from jggm._core.pairs.schedule import round_robin, to_matrix
 from jggm._core.stats import GramStats
 from jggm._core.trees import Ordered
+from jggm._core.warmup import warmup_at
 from jggm._interop.checks import broadcast
 from jggm._interop.gram import Stats, check_stats
 from jggm._interop.keys import core_key
@@ -153,7 +154,8 @@ def _sweep(
     key: PRNGKeyArray, bound: Ordered, position: Any, progress: Array | None, shape: tuple[int, ...]
 ) -> tuple[Any, Info]:
     posterior, (*grid, nodes) = bound.tree, shape
-    position, prob, _ = gibbs.sweep(core_key(key), posterior, position, progress)
+    warmup = None if progress is None else warmup_at(progress)
+    position, prob, _ = gibbs.sweep(core_key(key), posterior, position, warmup)
     model, member = posterior.model, posterior.prior.weights.member.reshape(*grid, 1, 1)
     dtype = model.data.root.dtype
 

@@ -15,22 +15,10 @@ from types import ModuleType
 
 from jggm._common.errors import InputError
 from jggm._common.messages import damaged, listing, option, quote
-from jggm._read.formats import (
-    biom,
-    brainspan,
-    foreign,
-    gct,
-    geo_series,
-    geo_soft,
-    h5ad,
-    headless,
-    htseq,
-    mothur,
-    mwtab,
-    parquet,
-    spss,
-    stata,
-)
+from jggm._read.formats import foreign, headless, parquet
+from jggm._read.formats.microbiome import biom, mothur
+from jggm._read.formats.omics import brainspan, gct, geo_series, geo_soft, h5ad, htseq, mwtab
+from jggm._read.formats.surveys import spss, stata
 from jggm._read.formats.workbook import read_worksheet
 from jggm._read.layout.matrix import Matrix
 from jggm._read.table import Reading, Roles, Table, clean

@@ -12,8 +12,9 @@ import pandas as pd
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option
 from jggm._read.files import read_file
-from jggm._read.formats import feature_counts, htseq, maxquant, olink, qiime
 from jggm._read.formats.bookkeeping import without_bookkeeping, without_excluded, without_marked
+from jggm._read.formats.microbiome import qiime
+from jggm._read.formats.omics import feature_counts, htseq, maxquant, olink
 from jggm._read.groups import from_groups, from_subjects, is_groups, is_subjects
 from jggm._read.layout.hints import has_label_row, layout_hint, turned_hint
 from jggm._read.layout.long import spread

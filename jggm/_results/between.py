@@ -10,9 +10,9 @@ from jggm._common.messages import count
 from jggm._data.cells.compress import assemble, complete_cell, empty_cell
 from jggm._data.dataset import Dataset
 from jggm._editions.edition import TODAY
-from jggm._results.answers.lagged import dynamics
-from jggm._results.extension import Built, finish
+from jggm._results.answers.edges.lagged import dynamics
 from jggm._results.record import Record
+from jggm._results.wrapping import Built, wrap
 from jggm._runner.history import History
 from jggm._runner.problem.options import Running, Sampling
 from jggm._runner.problem.pose import pose
@@ -75,4 +75,5 @@ def fit_between(build: Callable[..., Built], record: Record) -> Built:
         {},
     )
     run = Run(Paused(problem.posterior, problem.plan, History()), problem.mesh, None, False)
-    return finish(build, run, None, problem.dataset, problem.settings)
+    run.sample(None)
+    return wrap(build, run, problem.dataset, problem.settings)

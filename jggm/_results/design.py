@@ -25,7 +25,7 @@ class Design(NamedTuple):
     times: float
     measured: bool
     one_subject: bool
-    few_units: bool
+    few_clusters: bool
 
     @classmethod
     def of(cls, record: Record) -> "Design":
@@ -51,7 +51,7 @@ class Design(NamedTuple):
         return self.measured and self.subject is not None and not self.one_subject
 
     @property
-    def units(self) -> str | None:
+    def clusters(self) -> str | None:
         """Between which the evidence was measured. Of two kinds, that with more dependence counts."""
         kinds = ["subjects"] * self.of_population + ["stretches of time"] * (self.order is not None)
         return (" or ".join(kinds) or ("rows" if self.weight else None)) if self.measured else None

@@ -6,7 +6,7 @@ from jaxtyping import Int
 
 from jggm._results.record import Record
 from jggm._runner import convergence
-from jggm._runner.convergence import MIN_DRAWS, Verdict
+from jggm._runner.convergence import Verdict
 from jggm._runner.repeatability import percent
 
 
@@ -30,12 +30,6 @@ def symptoms(record: Record, table: pd.DataFrame) -> list[str]:
     return _verdict(record, table).symptoms
 
 
-def _edges_stand(record: Record, table: pd.DataFrame) -> bool:
-    """Whether several chains agree on the graphs, whatever they do on the hyperparameters."""
-    enough = record.samples.edge_count.shape[1] >= MIN_DRAWS
-    return enough and not table["mean"].isna().any() and record.answer.steady()
-
-
 def describe_run(record: Record, table: pd.DataFrame, by_default: bool) -> str:
     """For a summary, whose edges may have been selected `by_default`."""
     if problem := describe_problem(record, table):
@@ -48,7 +42,8 @@ def describe_run(record: Record, table: pd.DataFrame, by_default: bool) -> str:
 
 
 def describe_problem(record: Record, table: pd.DataFrame) -> str | None:
-    samples, found = record.samples, symptoms(record, table)
+    samples, verdict = record.samples, _verdict(record, table)
+    found = verdict.symptoms
     if not found and not samples.interrupted:
         return None
     draws = samples.edge_count.shape[1]
@@ -58,9 +53,9 @@ def describe_problem(record: Record, table: pd.DataFrame) -> str | None:
     if found:
         sentences.append(f"The run has not converged: {'; '.join(found)}.")
         sentences.append(
-            "The chains agree on the edges, so only the hyperparameters are in doubt."
-            if _edges_stand(record, table)
-            else "The edges are in doubt too: treat the results as provisional."
+            "The edges are in doubt: treat the results as provisional."
+            if verdict.of_edges
+            else "The chains agree on which edges there are, so only their sizes and changes are in doubt."
         )
         sentences.append(
             f"Fit again with more warm-up and draws, such as warmup={max(4 * samples.warmup, 500)} and "

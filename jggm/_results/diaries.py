@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import pandas as pd
 
-from jggm._results.answers import lagged
-from jggm._results.answers.selection import RuleOptions, make_rule
+from jggm._results.answers.edges import lagged
+from jggm._results.answers.edges.selection import RuleOptions, make_rule
 from jggm._results.cells import Cells
 from jggm._results.record import Record
 

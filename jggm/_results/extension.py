@@ -1,32 +1,24 @@
-"""From a run to a fit, and from a fit back to its run."""
+"""From a fit back to its run: keep its chains, and let them go on."""
 
 import io
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Any
 
 import jax
-from jax.sharding import Mesh
 
 from jggm._common.choice import check_choice
-from jggm._common.errors import ConvergenceWarning, InputError, warn
-from jggm._common.meanwhile import meanwhile
-from jggm._data.dataset import Check, Dataset
-from jggm._results.assumptions import density_check
-from jggm._results.diagnostics import describe_problem
+from jggm._common.errors import InputError
 from jggm._results.record import Record
+from jggm._results.wrapping import Built, Chains, Live, wrap
 from jggm._runner import collect
 from jggm._runner.devices.memory import choose_mesh
-from jggm._runner.devices.mesh import describe, on
+from jggm._runner.devices.mesh import describe
 from jggm._runner.problem.bind import all_hypers
 from jggm._runner.problem.options import whole
 from jggm._runner.run import Run
 from jggm._runner.store import archive
-from jggm._runner.store.checkpoint import Checkpoint
 from jggm._runner.store.encoding import Unstored
 from jggm._runner.store.paused import Paused
-
-Built = TypeVar("Built", bound=Any)
 
 # Unasked, a file holds the chains if they take at most this many bytes, or add at most this share to it.
 _FEW_BYTES, _SMALL_SHARE = 2**22, 0.5
@@ -37,49 +29,6 @@ _NO_CHAINS = (
 )
 
 
-@dataclass(frozen=True)
-class Live:
-    """The chains of a fit that this process made, and how they were run. The fit itself holds their draws."""
-
-    paused: Paused
-    mesh: Mesh
-    checkpoint: Checkpoint | None
-    progress: bool
-
-
-# Those of a loaded or unpickled fit stay packed until they are needed.
-Chains: TypeAlias = Live | bytes | None
-
-
-def finish(
-    build: Callable[..., Built], run: Run, draws: int | None, dataset: Dataset, settings: dict[str, Any]
-) -> Built:
-    """Sample, and wrap the result with `build`, which is `Fit._build`."""
-    with meanwhile():
-        run.sample(draws)
-    with on(run.mesh):
-        posterior, plan, history = paused = run.pause()
-        samples = collect.samples(posterior, plan, history, run.slots, run.interrupted)
-        dataset = collect.imputed(dataset, posterior, plan, history)
-    density = density_check(dataset, samples, settings)
-    if density.note:
-        warn(density.note)
-    bare = paused._replace(history=replace(history, pieces=(), snapshots=()))
-    chains = Live(bare, run.mesh, run.checkpoint, run.progress)
-    fit = build(_without(dataset, density).with_check(density), samples, settings, chains)
-    if problem := describe_problem(fit._record, fit.diagnostics()):
-        warn(problem, ConvergenceWarning)
-    return fit
-
-
-def _without(dataset: Dataset, check: Check) -> Dataset:
-    """Less what a shorter run found for this check."""
-    earlier = [found for found in dataset.checks if found.assumption == check.assumption]
-    checks = tuple(found for found in dataset.checks if found.assumption != check.assumption)
-    notes = tuple(note for note in dataset.notes if all(note != found.note for found in earlier))
-    return replace(dataset, checks=checks, notes=notes)
-
-
 def extend(build: Callable[..., Built], record: Record, chains: Chains, draws: int) -> Built:
     if chains is None:
         raise InputError(_NO_CHAINS)
@@ -87,7 +36,8 @@ def extend(build: Callable[..., Built], record: Record, chains: Chains, draws: i
     live = chains if isinstance(chains, Live) else _unpack(record, chains, total)
     start = live.paused._replace(history=collect.with_draws(live.paused.history, record.samples))
     run = Run(start, live.mesh, live.checkpoint, live.progress)
-    return finish(build, run, total, record.dataset, record.settings | {"device": describe(live.mesh)})
+    run.sample(total)
+    return wrap(build, run, record.dataset, record.settings | {"device": describe(live.mesh)})
 
 
 def _unpack(record: Record, chains: bytes, draws: int) -> Live:

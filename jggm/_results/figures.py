@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Unpack
 
 from jggm._common.errors import InputError
-from jggm._results.answers.changes import ChangeOptions, change_table
-from jggm._results.answers.selection import RuleOptions, select
+from jggm._results.answers.contrasts.changes import ChangeOptions, change_table
+from jggm._results.answers.edges.selection import RuleOptions, select
 from jggm._results.cells import Cells
 from jggm._results.record import Record
 

@@ -4,9 +4,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._common.messages import count
-from jggm._results.answers.borrowed import borrowed_edges
-from jggm._results.answers.likeness import MIN_CHANGE, leading_network, likeness
-from jggm._results.answers.selection import Selection
+from jggm._results.answers.contrasts.likeness import MIN_CHANGE, leading_network, likeness
+from jggm._results.answers.edges.borrowed import borrowed_edges
+from jggm._results.answers.edges.selection import Selection
 from jggm._results.record import Record
 
 SHOWN_EDGES = 3

@@ -12,11 +12,12 @@ import xarray as xr
 from jggm._common.atomic import PathLike
 from jggm._data.dataset import Dataset
 from jggm._results import diagnostics, summary
-from jggm._results.answers import centrality, changes, differences, modules, patterns, set_changes, trends
-from jggm._results.answers.centrality import Communities
-from jggm._results.answers.pooled import Pooled
-from jggm._results.answers.selection import Rule, RuleOptions, Selection, select
-from jggm._results.answers.set_changes import Sets
+from jggm._results.answers.contrasts import changes, differences, patterns, set_changes, trends
+from jggm._results.answers.contrasts.set_changes import Sets
+from jggm._results.answers.edges import centrality, modules
+from jggm._results.answers.edges.centrality import Communities
+from jggm._results.answers.edges.pooled import Pooled
+from jggm._results.answers.edges.selection import Rule, RuleOptions, Selection, select
 from jggm._results.arguments import check_count
 from jggm._results.assumptions import Assumptions
 from jggm._results.cells import Cells, find_cells
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     import networkx as nx
     from scipy import sparse
 
-    from jggm._results.extension import Chains
+    from jggm._results.wrapping import Chains
 
 
 class Fit(Figures, Assumptions, Matrices, Diaries):

@@ -9,8 +9,8 @@ import xarray as xr
 
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
-from jggm._results.answers.precision import precision_matrices
-from jggm._results.answers.selection import Rule, Selection
+from jggm._results.answers.edges.precision import precision_matrices
+from jggm._results.answers.edges.selection import Rule, Selection
 from jggm._results.cells import Cells
 from jggm._results.prediction.estimate import Estimate, estimate
 from jggm._results.prediction.tables import NewTable, predictability_table

@@ -11,10 +11,10 @@ from jggm._core.partial_correlation.slab import SCALES
 from jggm._data.rows.moved import OPENING
 from jggm._data.variables.transforms import columns_by_transform
 from jggm._editions.edition import edition_of
-from jggm._results.answers.borrowed import borrowed_graphs
-from jggm._results.answers.comparison import is_reweighed
-from jggm._results.answers.likeness import MIN_CHANGE, leading_network, likeness
-from jggm._results.answers.selection import Rule, Selection
+from jggm._results.answers.contrasts.comparison import is_reweighed
+from jggm._results.answers.contrasts.likeness import MIN_CHANGE, leading_network, likeness
+from jggm._results.answers.edges.borrowed import borrowed_graphs
+from jggm._results.answers.edges.selection import Rule, Selection
 from jggm._results.assumptions import holding
 from jggm._results.design import Design
 from jggm._results.diagnostics import symptoms
@@ -193,15 +193,15 @@ def _design(design: Design) -> list[str]:
     elif not design.of_population and (design.measured or not design.subject):
         sentences.append("Samples were treated as independent.")
     tempered = f"tempered so that {design.times:.1f} samples counted as one"
-    if design.units:
+    if design.clusters:
         outcome = f"was {tempered}" if design.tempered else "needed no tempering"
         sentences.append(
-            f"We measured the spread of the products of residuals between {design.units} (a sandwich "
+            f"We measured the spread of the products of residuals between {design.clusters} (a sandwich "
             f"estimate), and the likelihood {outcome}."
         )
     elif design.tempered:
         sentences.append(f"The likelihood was {tempered}.")
-    if design.few_units:
+    if design.few_clusters:
         sentences.append(
             "There were too few independent units for a good measure, so it errs on the safe side."
         )

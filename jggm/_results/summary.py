@@ -10,11 +10,11 @@ from jggm._common.messages import count, listing, printable
 from jggm._core.partial_correlation.slab import REGION_SCALE, SCALES
 from jggm._data.dataset import Rows
 from jggm._data.rows.moved import OPENING
-from jggm._results.answers.borrowed import borrowed_graphs
-from jggm._results.answers.lagged import select_lagged
-from jggm._results.answers.likeness import likeness
-from jggm._results.answers.patterns import find_shared
-from jggm._results.answers.selection import Rule, Selection
+from jggm._results.answers.contrasts.likeness import likeness
+from jggm._results.answers.contrasts.patterns import find_shared
+from jggm._results.answers.edges.borrowed import borrowed_graphs
+from jggm._results.answers.edges.lagged import select_lagged
+from jggm._results.answers.edges.selection import Rule, Selection
 from jggm._results.assumptions import holding
 from jggm._results.design import Design
 from jggm._results.diagnostics import describe_run, prob_mcse
@@ -141,8 +141,8 @@ def _design(design: Design) -> list[str]:
     if design.weight:
         lines.append(f"weighted by the sampling weights in {design.weight}")
     count_as = f"{design.times:.1f} rows count as one" if design.tempered else "each counts in full"
-    if design.units:
-        lines.append(f"{count_as}, going by how much the evidence varies between {design.units}")
+    if design.clusters:
+        lines.append(f"{count_as}, going by how much the evidence varies between {design.clusters}")
     elif design.tempered or (design.subject and not design.measured):
         lines.append(f"{design.times:.1f} rows count as one, since they depend on each other")
     return lines

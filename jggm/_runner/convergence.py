@@ -1,4 +1,11 @@
-"""Whether going on would change the answer: the one rule that both stops a run and warns of it."""
+"""Whether going on would change the answer: the one rule that both stops a run and warns of it.
+
+A run has settled if all of these hold:
+
+1. The chains agree on the number of edges and on their scale: R-hat is at most `MAX_RHAT`.
+2. The plausible edges' probabilities have a root mean square Monte Carlo error of at most `MAX_MCSE`.
+3. The two halves of the run select as many edges, to within `TOLERANCE`.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,28 +14,21 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jggm._common.ranking import listed
 from jggm._core.partial_correlation.slab import REGION_SCALE, SCALES
 from jggm._runner import mixing
-from jggm._runner.repeatability import listed, percent, repeatability
+from jggm._runner.repeatability import repeatability
 from jggm._runner.snapshots import Snapshots
 
-MAX_RHAT = 1.05
-MIN_ESS = 50
-MIN_DRAWS = 8  # R-hat needs four in each half of a chain.
-# Edges count as unsettled when this share of the plausible ones has a Monte Carlo error above MAX_MCSE.
-MAX_MCSE, UNSETTLED_SHARE, PLAUSIBLE = 0.1, 0.05, 0.1
-BATCHES = 4
-# The answer is steady if this share of its edges would be selected again, the plausible ones have at most
-# this root mean square error, and the halves of the run differ by at most this share in their edges' number.
-MIN_REPEAT, STEADY_MCSE, MAX_DRIFT = 0.9, 0.04, 0.05
-# Beside a steady answer. Above this the chains may yet be on their way to where the edges are others.
-STEADY_RHAT = 1.2
-# They are not, whatever R-hat is, if the halves of all chains differ by no more than this share.
-ALIKE = 0.1
-# Chains were still on their way if they began this many deviations from where they ended.
-_FAR = 2.0
-# With this error two seeds' probabilities differ by under 0.02, even if a run stops on a low estimate.
-PRECISE_MCSE = 0.012
+MAX_RHAT, MAX_MCSE = 1.05, 0.04
+# A difference of this share, in a number of edges or in a scale, changes no conclusion.
+TOLERANCE = 0.05
+# The probability from which an edge's error counts
+PLAUSIBLE = 0.1
+# Chains are cut into at least so many pieces, of at least so many draws.
+_PIECES, _PIECE_DRAWS = 8, 4
+MIN_DRAWS = 2 * _PIECE_DRAWS
+_BATCHES = 4
 
 
 Traces = Mapping[str, Float[np.ndarray, "chain draw"]]
@@ -43,21 +43,29 @@ def traces(scalars: Traces, edge_count: Int[np.ndarray, "chain draw cell"]) -> d
 def began_early(count: Float[np.ndarray, "chain draw"]) -> bool:
     """Whether the first third of the draws still belongs to warm-up, by their numbers of edges.
 
-    Chains that have arrived, however slow, move by at most √2 deviations in the root mean square.
+    Chains that have arrived, however slow, move by at most √2 deviations in the root mean square, so two
+    deviations tell.
     """
     first, last = count[:, : count.shape[1] // 3], count[:, count.shape[1] // 2 :]
     moved = np.sqrt(((first.mean(1) - last.mean(1)) ** 2).mean())
-    return bool(moved > max(_FAR * last.std(), MAX_DRIFT * last.mean()))
+    return bool(moved > max(2 * last.std(), TOLERANCE * last.mean()))
 
 
-def _alike(traces: Traces) -> bool:
-    """Whether all halves of all chains hold about as many edges, of about the same sizes."""
-    halves = {
-        name: np.hstack([x.mean(1) for x in np.array_split(trace, 2, 1)]) for name, trace in traces.items()
-    }
-    count, scales = halves["edge_count"], [halves[name] for name in (*SCALES, REGION_SCALE) if name in halves]
-    size = np.linalg.norm([scale.mean() for scale in scales])
-    return bool(np.ptp(count) <= ALIKE * count.mean() and all(np.ptp(x) <= ALIKE * size for x in scales))
+def _pieces(trace: Float[np.ndarray, "chain draw"]) -> Float[np.ndarray, "piece _"]:
+    chains, draws = trace.shape
+    each = min(max(_PIECES // chains, 2), draws // _PIECE_DRAWS)
+    return trace[:, draws % each :].reshape(chains * each, -1)
+
+
+def tolerant_r_hat(trace: Float[np.ndarray, "chain draw"]) -> float:
+    """√(1 + B / (W + `TOLERANCE`²)), for the variances between and within the chains' pieces.
+
+    The trace is in relative units, such as a logarithm. Among thousands of edges a chain's count varies so
+    little that a plain R-hat would reject a gap of 1%.
+    """
+    pieces = _pieces(trace)
+    within = pieces.var(axis=1, ddof=1).mean() + TOLERANCE**2
+    return float(np.sqrt(1 + pieces.mean(axis=1).var(ddof=1) / within))
 
 
 def trace_table(traces: Traces) -> pd.DataFrame:
@@ -86,9 +94,9 @@ def prob_errors(
     """
     means = prob.reshape(len(prob), -1)[:, entries]
     if len(means) == 1:
-        if snapshots.shape[0] < BATCHES:
+        if snapshots.shape[0] < _BATCHES:
             return np.full(means.shape[1], np.nan)
-        batches = np.array_split(np.arange(snapshots.shape[0]), BATCHES)
+        batches = np.array_split(np.arange(snapshots.shape[0]), _BATCHES)
         seen = (np.bincount(snapshots[rows].indices, minlength=prob.size) / len(rows) for rows in batches)
         means = np.stack([share[entries] for share in seen])
     return means.std(axis=0, ddof=1, dtype=np.float64) / np.sqrt(len(means))
@@ -131,63 +139,56 @@ class Answer(NamedTuple):
 
     @property
     def drifts(self) -> bool:
-        return abs(self.late - self.early) > 1 + MAX_DRIFT * max(self.early, self.late)
-
-    @property
-    def empty(self) -> bool:
-        return not (self.edges or self.early or self.late)
-
-    def steady(self) -> bool:
-        """An empty list never is: a grid that has yet to find its edges has one too."""
-        return self.repeat >= MIN_REPEAT and self.error <= STEADY_MCSE and not self.drifts
+        return abs(self.late - self.early) > 1 + TOLERANCE * max(self.early, self.late)
 
 
 class Verdict(NamedTuple):
     """A run is settled if it has no symptoms.
 
     Attributes:
-        symptoms: Each sign that the run was too short.
-        slow: Whether some traces have not mixed, which is no symptom beside a steady answer.
+        of_edges, of_scales: Each sign that the run was too short for which edges there are, or for their
+            size.
+        slow: Whether any trace has a plain R-hat above `MAX_RHAT`, which alone is no symptom.
         shortfall: A rough guess at how many times as long the run has to be.
     """
 
     answer: Answer
-    symptoms: list[str]
+    of_edges: list[str]
+    of_scales: list[str]
     slow: bool = False
     shortfall: float = 1.0
+
+    @property
+    def symptoms(self) -> list[str]:
+        return self.of_edges + self.of_scales
 
 
 def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
     """`table` is that of the traces."""
-    draws = traces["edge_count"].shape[1]
-    if draws < MIN_DRAWS:
-        return Verdict(answer, [f"{draws} draws a chain are too few to tell whether the chains agree"])
-    found = [f"{name} has draws that are not finite" for name in table.index[table["mean"].isna()]]
-    r_hat, ess = table["r_hat"].max(), table["ess_bulk"].min()
-    slow = bool(r_hat > MAX_RHAT or ess < MIN_ESS)
-    harmless = (
-        (answer.steady() or answer.empty) if r_hat <= STEADY_RHAT else answer.steady() and _alike(traces)
-    )
-    if slow and not harmless:
+    if (draws := traces["edge_count"].shape[1]) < MIN_DRAWS:
+        return Verdict(answer, [f"{draws} draws a chain are too few to tell whether the chains agree"], [])
+    if broken := list(table.index[table["mean"].isna()]):
+        return Verdict(answer, [f"{name} has draws that are not finite" for name in broken], [])
+    scales = [name for name in (*SCALES, REGION_SCALE) if name in traces]
+    r_hat = {name: tolerant_r_hat(traces[name] / np.linalg.norm(table["mean"][scales])) for name in scales}
+    r_hat["edge_count"] = tolerant_r_hat(np.log1p(traces["edge_count"]))
+
+    def disagreements(*names: str) -> list[str]:
+        means = {name: _pieces(traces[name]).mean(axis=1) for name in names if r_hat[name] > MAX_RHAT}
+        return [
+            f"the chains disagree on {name}, whose mean in a stretch of them runs from {x.min():.5g} to "
+            f"{x.max():.5g}"
+            for name, x in ((name, x.round(0 if name == "edge_count" else 3)) for name, x in means.items())
+        ]
+
+    found = disagreements("edge_count")
+    if answer.error > MAX_MCSE:
         found.append(
-            f"the chains disagree on {table['r_hat'].idxmax()} (R-hat {r_hat:.3g}, above {MAX_RHAT})"
-            if r_hat > MAX_RHAT
-            else f"the draws of {table['ess_bulk'].idxmin()} are worth only {ess:.0f} independent ones"
+            f"the edge probabilities have a Monte Carlo error of {answer.error:.3f}, above {MAX_MCSE}"
         )
-        if answer.drifts:
-            found.append(f"its first half selects {answer.early:,} edges, and its second {answer.late:,}")
-    unsettled = np.count_nonzero(answer.errors > MAX_MCSE)
-    if unsettled > UNSETTLED_SHARE * len(answer.errors):
-        found.append(f"the Monte Carlo error of {unsettled:,} edge probabilities is above {MAX_MCSE}")
-    # However precise the probabilities are, one that lies at the cut may fall on either side of it.
-    if answer.repeat < MIN_REPEAT and answer.error > STEADY_MCSE:
-        found.append(f"only about {percent(answer.repeat)} of the edges would be selected again")
-    return Verdict(answer, found, slow, _shortfall(r_hat, ess, answer) if found else 1.0)
-
-
-def _shortfall(r_hat: float, ess: float, answer: Answer) -> float:
-    """By the nearer of the two ways to settle. Squared errors and R-hat² − 1 fall as 1 / length."""
-    mixed = np.fmax((r_hat**2 - 1) / (MAX_RHAT**2 - 1), MIN_ESS / ess)
-    lost = (1 / max(answer.repeat, 0.01) - 1) / (1 / MIN_REPEAT - 1)
-    steady = np.max([(r_hat**2 - 1) / (STEADY_RHAT**2 - 1), lost**2, (answer.error / STEADY_MCSE) ** 2])
-    return float(np.fmax(1, np.fmin(mixed, steady)))
+    if answer.drifts:
+        found.append(f"its first half selects {answer.early:,} edges, and its second {answer.late:,}")
+    # Squared errors and R-hat² − 1 fall as 1 / length.
+    needed = (max(r_hat.values()) ** 2 - 1) / (MAX_RHAT**2 - 1), (answer.error / MAX_MCSE) ** 2
+    slow = bool(table["r_hat"].max() > MAX_RHAT)
+    return Verdict(answer, found, disagreements(*scales), slow, float(np.nanmax([1, *needed])))

@@ -5,21 +5,9 @@ single edges would miss: whole groups of edges come and go together, with a slow
 """
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
-# The default selection. The threshold keeps a list of certain edges from being padded with hopeless ones to
-# use up the rate.
-DEFAULT_FDR, DEFAULT_THRESHOLD = 0.1, 0.5
-
-
-def listed(prob: Float[np.ndarray, " entry"]) -> Bool[np.ndarray, " entry"]:
-    """What the default selection takes, but for the order of ties."""
-    likely = np.flatnonzero(prob >= DEFAULT_THRESHOLD)
-    likely = likely[np.argsort(-prob[likely], kind="stable")]
-    within = np.cumsum(1 - prob[likely]) <= DEFAULT_FDR * np.arange(1, len(likely) + 1)
-    chosen = np.zeros(len(prob), bool)
-    chosen[likely[within]] = True
-    return chosen
+from jggm._common.ranking import DEFAULT_THRESHOLD, listed
 
 
 def repeatability(prob: Float[np.ndarray, "chain cell pair"]) -> tuple[int, float]:

@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh
 
 from jggm._common.errors import InputError
+from jggm._common.meanwhile import meanwhile
 from jggm._runner import collect, convergence
 from jggm._runner.devices.mesh import on
 from jggm._runner.devices.placement import Placement, fetch, in_any_process
@@ -21,8 +22,8 @@ from jggm._runner.progress import Progress
 from jggm._runner.store.checkpoint import Checkpoint
 from jggm._runner.store.paused import Paused
 
-# The sweeps that a quick run gives its hyperparameters to mix, though the edges have settled
-_FAIR_CHANCE = 1000
+# With this error two seeds' probabilities differ by under 0.02, even if a run stops on a low estimate.
+PRECISE_MCSE = 0.012
 # A run gives up once it has had this share of its limit, and seems to need this many times the whole.
 _FAIR_SHARE, _HOPELESS = 0.2, 4
 
@@ -57,7 +58,7 @@ class Run:
         SIGTERM ends it too, and takes its usual effect once the run is saved.
         """
         termination: AbstractContextManager = held(signal.SIGTERM) if self.checkpoint else nullcontext([])
-        with on(self.mesh), termination as self._terminated:
+        with meanwhile(), on(self.mesh), termination as self._terminated:
             self.interrupted = False
             try:
                 self._run_stages(draws)
@@ -99,7 +100,10 @@ class Run:
         return self.plan.warmup_grows and 2 * self.history.done <= self.plan.stages()[-1]
 
     def _warm_up_again(self) -> None:
-        """Count all sweeps so far as warm-up, and add some that tune the steps afresh."""
+        """Count all sweeps so far as warm-up, and add some that tune the steps afresh.
+
+        The early phases are not repeated: chains that climb again arrive no sooner.
+        """
         past = self.history
         self.plan = replace(self.plan, warmup=past.done + past.done // 8)
         self.history = History(past.batches, past.done, self.plan.thin or 1)
@@ -151,8 +155,7 @@ class Run:
 
     def _suffices(self, verdict: convergence.Verdict) -> bool:
         """A settled run goes on only while that is quick, and buys precision."""
-        mixing = verdict.slow and self.sweeps < _FAIR_CHANCE
-        rough = mixing or verdict.answer.error > convergence.PRECISE_MCSE
+        rough = verdict.slow or verdict.answer.error > PRECISE_MCSE
         return not verdict.symptoms and not (rough and self.plan.is_quick(self.sweeps))
 
     def _is_hopeless(self, verdict: convergence.Verdict) -> bool:

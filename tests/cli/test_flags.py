@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from jggm._cli.inputs import OPTIONS, add_input_arguments, input_options
-from jggm._data.arguments.request import as_request
 from jggm._data.prepare import prepare
+from jggm._data.request import as_request
 from tests.data.helpers import note
 
 CASES = Path(__file__).parents[1] / "read/cases"

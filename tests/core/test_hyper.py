@@ -13,6 +13,7 @@ from jggm._core.field.prior import graph_log_likelihood
 from jggm._core.gig import update_gig
 from jggm._core.hyper import Walker, constrain, init_walker, overrelax, update_walker
 from jggm._core.pairs.schedule import from_matrix, round_robin
+from jggm._core.warmup import warmup_at
 from tests.core.checks import assert_agrees, field_statistics, normalised, patterns
 from tests.core.problems import ETAS, PRIORS, field_prior, graph_prior_of
 
@@ -67,7 +68,7 @@ def walk(prior, edge):
     move = overrelax if prior.normalizer == "exact" else partial(update_walker, steps=3)
 
     def step(walker, inputs):
-        walker = move(inputs[0], walker, log_posterior, inputs[1])
+        walker = move(inputs[0], walker, log_posterior, warmup_at(inputs[1]))
         return walker, (walker, constrain(prior.hypers, walker.position)[0])
 
     def chain(key):

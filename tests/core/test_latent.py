@@ -55,6 +55,40 @@ def test_draws_match_rejection_sampling(nodes):
     assert_agrees(found, moments(truth, pattern), expected_error=0.005, resolution=0.1)
 
 
+@pytest.mark.parametrize("rows", [12, 40])
+def test_rescaling_few_rows_moves_their_correlation_by_little(rows):
+    """Each draw is centred and rescaled, which no exact sampler does."""
+    precision, pool = np.linalg.inv(CORR[:2, :2]), normal(0, 200_000, 2)
+
+    def correlation(z):
+        z = z - z.mean(axis=-2, keepdims=True)
+        return z.prod(axis=-1).sum(axis=-1) / ((z**2).sum(axis=-2).prod(axis=-1)) ** 0.5
+
+    @jax.jit
+    def chain(key, bounds):
+        def step(z, key):
+            return (z := blocks.draw_latent(key, z, bounds, precision)), correlation(z)
+
+        return jax.lax.scan(step, jax.numpy.zeros_like(bounds[0]), jax.random.split(key, 2100))[1][100:]
+
+    rng, gaps, spreads = np.random.default_rng(0), [], []
+    for seed in range(20):
+        # A binary item and one of four points, in which every answer occurs
+        x = np.argsort(np.argsort(normal(seed, rows, 2), axis=0), axis=0) * 4 // rows
+        x[:, 0] = x[:, 0] == 3
+        lower, upper = bounds = np.asarray(blocks.latent_bounds(x.astype(float)))
+        fitting = (
+            pool[((low <= pool) & (pool <= high)).all(axis=1)] for low, high in zip(lower, upper, strict=True)
+        )
+        exact = correlation(np.stack([rng.choice(each, 2000) for each in fitting], axis=1))
+        found = np.asarray(chain(jax.random.key(seed), bounds))
+        gaps.append(found.mean() - exact.mean())
+        spreads.append(found.std() / exact.std())
+    # A tenth of the correlation's own sampling error, (1 − ρ²) / √rows
+    assert abs(np.mean(gaps)) + 3 * np.std(gaps) / np.sqrt(len(gaps)) < 0.064 / np.sqrt(rows)
+    assert np.mean(spreads) == pytest.approx(1, abs=0.1)
+
+
 def exact_posterior(x, rng):
     """The mean and deviation of the partial correlations, by importance sampling under a flat prior.
 

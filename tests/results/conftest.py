@@ -11,4 +11,4 @@ def fit():
 @pytest.fixture
 def model_alone(monkeypatch):
     """Comparisons keep the fabricated draws, whatever the rows show, so that their answers are known."""
-    monkeypatch.setattr("jggm._results.answers.comparison.is_reweighed", lambda record: False)
+    monkeypatch.setattr("jggm._results.answers.contrasts.comparison.is_reweighed", lambda record: False)

@@ -33,21 +33,42 @@ def test_a_good_run_has_no_problem(fit):
 def test_chains_that_disagree_are_named_with_the_remedy():
     apart = np.arange(4)[:, None]
     count = np.rint(20 + 3 * NOISE + apart).astype(int)[..., None].repeat(6, 2)
-    fit = grid_fit(scalars={"log_density": NOISE, "eta_time": NOISE + apart}, edge_count=count)
-    assert "disagree on eta_time" in convergence_problem(fit)
+    fit = grid_fit(edge_count=count)
+    assert "disagree on edge_count, whose mean in a stretch of them runs from 1" in convergence_problem(fit)
     assert "draws=1000" in convergence_problem(fit)
     assert "not converged" in str(fit)
 
 
 def test_one_chain_that_drifts():
     assert convergence_problem(grid_fit(chains=1)) is None
-    drifting = grid_fit(chains=1, scalars={"log_density": NOISE[:1] + np.linspace(0, 5, 200)})
-    assert "disagree on log_density" in convergence_problem(drifting)
+    count = np.rint(20 + NOISE[:1] + np.linspace(0, 5, 200)).astype(int)[..., None].repeat(6, 2)
+    assert "disagree on edge_count" in convergence_problem(grid_fit(chains=1, edge_count=count))
+
+
+def with_counts(count, prob=0.02):
+    return make_fit(
+        independent_draws(np.full((1, 190), prob)), edge_count=np.rint(count).astype(int)[..., None]
+    )
+
+
+def test_an_empty_list_is_doubted_while_the_chains_disagree():
+    fit = with_counts(30 + 6 * (NOISE + 0.55 * np.arange(4)[:, None]))
+    assert fit.edges().empty
+    assert 1.15 < fit.diagnostics()["r_hat"]["edge_count"] < 1.2
+    assert "disagree on edge_count" in convergence_problem(fit)
+    assert convergence_problem(with_counts(30 + 6 * NOISE)) is None
+
+
+def test_counts_that_differ_by_a_trifle_agree_whatever_their_r_hat():
+    near, far = (with_counts(10_000 + 30 * NOISE + gap * np.arange(4)[:, None]) for gap in (50, 400))
+    assert near.diagnostics()["r_hat"]["edge_count"] > 1.5
+    assert convergence_problem(near) is None
+    assert "disagree on edge_count" in convergence_problem(far)
 
 
 def test_edges_on_which_the_chains_disagree():
     draws = np.repeat([0.4, 0.4, 0, 0], 100)[:, None, None] * np.ones((1, 1, 3))
-    assert "Monte Carlo error of 3 edge" in convergence_problem(make_fit(draws))
+    assert "Monte Carlo error of 0.289, above 0.04" in convergence_problem(make_fit(draws))
 
 
 def test_constant_and_broken_traces():
@@ -147,7 +168,7 @@ def wandering(apart, growth=0.0, spread=0.0, scale=0.0):
 
 
 def test_a_slow_hyperparameter_that_moves_no_edge_is_told_but_is_no_problem():
-    fit = wandering(0.4)
+    fit = wandering(0.4, scale=50)
     assert 1.05 < fit.diagnostics()["r_hat"]["slab"] < 1.2
     assert convergence_problem(fit) is None
     text = " ".join(str(fit).split())
@@ -162,7 +183,8 @@ def test_chains_may_disagree_on_a_scale_only_in_its_later_digits():
 
 
 def test_chains_that_agree_on_a_growing_list_have_not_settled():
-    fit = wandering(0.4, growth=0.5)
+    fit = wandering(0, growth=0.5)
+    assert fit.diagnostics()["r_hat"].max() < 1.02
     assert fit._record.answer.repeat == 1
     assert "first half selects 60 edges, and its second 90. The edges are in doubt" in convergence_problem(
         fit
@@ -170,7 +192,7 @@ def test_chains_that_agree_on_a_growing_list_have_not_settled():
 
 
 @pytest.mark.parametrize(
-    ("spread", "verdict"), [(0.0, "only the hyperparameters"), (0.2, "edges are in doubt")]
+    ("spread", "verdict"), [(0.0, "only their sizes and changes"), (0.2, "edges are in doubt")]
 )
 def test_the_warning_says_whether_the_edges_are_in_doubt(spread, verdict):
     assert verdict in convergence_problem(wandering(1, spread=spread))

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import jggm
+from jggm._data.arguments.treatment import TRANSFORMS
 from jggm._data.dataset import Check, Rows
 from jggm._data.prepare import prepare
-from jggm._data.variables.transforms import TRANSFORMS
 from jggm._results.limits import slab_at_floor
 from jggm._results.methods import REFERENCE
 from tests.results.fabricate import grid_fit

@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 import pytest
 
 import jggm
-from jggm._data.prepare import prepare
+from jggm._data.prepare import prepare_request
 from jggm._runner.plan import Plan
 from tests.core.problems import MODEL, field_prior, samples, small_fit, small_options, small_table
 from tests.runner.compare import assert_same
@@ -89,13 +89,13 @@ def test_a_run_goes_on_with_what_its_sampler_was_given(finished, monkeypatch):
     """A later release that treats the rows otherwise needs none of this one's code."""
 
     def corrected(*arguments, **options):
-        dataset = prepare(*arguments, **options)
+        dataset = prepare_request(*arguments, **options)
         return replace(dataset, power=np.full(len(dataset.n), 0.5))
 
     longer = RUN | {"draws": 40}
     expected = small_fit(**longer)
     assert small_fit(**RUN, checkpoint=finished).notes == expected.notes
-    monkeypatch.setattr("jggm._fit.prepare", corrected)
+    monkeypatch.setattr("jggm._fit.prepare_request", corrected)
     for _ in range(2):
         with pytest.warns(jggm.DataWarning, match="has since been corrected"):
             fit = jggm.fit(small_table(), **small_options(**longer, checkpoint=finished))

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from jggm._runner.repeatability import listed, repeatability
+from jggm._common.ranking import listed
+from jggm._runner.repeatability import repeatability
 from tests.results.fabricate import independent_draws, make_fit
 
 

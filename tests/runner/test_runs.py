@@ -15,6 +15,7 @@ from jggm._runner.plan import Plan, power_of_two
 from jggm._runner.programs.chunk import _REFRESH
 from jggm._runner.progress import Progress
 from jggm._runner.repeatability import percent
+from jggm._runner.run import PRECISE_MCSE
 from jggm._runner.snapshots import SNAPSHOT_SCALE
 from tests.core.problems import field_prior, samples, small_fit, small_options, small_table, snapshots
 from tests.results.fabricate import convergence_problem
@@ -170,9 +171,9 @@ def test_a_run_stops_at_the_first_length_at_which_it_would_not_warn(chains, seed
 )
 def test_a_hopeless_run_gives_up_before_its_limit(shortfall, arriving, sweeps, monkeypatch):
     monkeypatch.setattr(Plan, "stages", lambda self: [10, 20, 40, 80])
-    monkeypatch.setattr(convergence, "MIN_ESS", np.inf)
-    monkeypatch.setattr(convergence.Answer, "steady", lambda self: False)
-    monkeypatch.setattr(convergence, "_shortfall", lambda *_: shortfall)
+    never = {"of_edges": ["it never settles"], "shortfall": shortfall}
+    judge = convergence.judge
+    monkeypatch.setattr(convergence, "judge", lambda *given: judge(*given)._replace(**never))
     monkeypatch.setattr(convergence, "began_early", lambda count: arriving)
     with pytest.warns(jggm.ConvergenceWarning):
         fit = jggm.fit(small_table(), **small_options(warmup=50))
@@ -185,7 +186,7 @@ def test_a_quick_run_goes_on_for_precise_probabilities(monkeypatch):
     monkeypatch.setattr(Plan, "is_quick", lambda self, sweeps: False)
     rough = small_fit(warmup=100)
     assert convergence_problem(rough) is None
-    assert precise._record.answer.error <= convergence.PRECISE_MCSE < rough._record.answer.error
+    assert precise._record.answer.error <= PRECISE_MCSE < rough._record.answer.error
 
 
 def test_only_chains_that_were_still_arriving_began_early():

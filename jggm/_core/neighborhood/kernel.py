@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jggm._core.field.prior import Field, PairPrior, update_edges
 from jggm._core.field.updates import draw_field_random
 from jggm._core.gig import update_gig
-from jggm._core.hyper import Hypers, Progress
+from jggm._core.hyper import Hypers
 from jggm._core.neighborhood import conditionals
 from jggm._core.neighborhood.cholesky import draw_coefficients
 from jggm._core.pairs import splitmix
@@ -22,6 +22,7 @@ from jggm._core.pairs.schedule import Schedule, at_ends, from_matrix, to_matrix
 from jggm._core.pairs.shaping import stored
 from jggm._core.pairs.tournament import EXACT, play
 from jggm._core.state import Data, State, current_root, predict, update_missing
+from jggm._core.warmup import Warmup
 
 
 @jax.tree_util.register_dataclass
@@ -85,7 +86,7 @@ class NeighborhoodKernel:
         state: State,
         pairs: PairPrior,
         field: Field,
-        progress: Progress,
+        warmup: Warmup | None,
         residual: Float[Array, "cell padded row"] | None,
         sweep: Int[Array, ""] | None,
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int, Int8, PRNGKeyArray
 
 from jggm._core.field.prior import Field, PairPrior, update_edges
 from jggm._core.field.updates import draw_field_random
-from jggm._core.hyper import Hypers, Progress, constrain, init_walker, learned
+from jggm._core.hyper import Hypers, constrain, init_walker, learned
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.schedule import Schedule, at_ends, pick, to_matrix
 from jggm._core.pairs.shaping import elementwise, stored
@@ -26,10 +26,9 @@ from jggm._core.pairs.visits import explained, play
 from jggm._core.partial_correlation import chance, conditionals, diagonal, sharing, slab
 from jggm._core.partial_correlation.scales import log_prior, own_moments, update_held, update_stretched
 from jggm._core.state import Data, State, current_root, update_missing
+from jggm._core.warmup import Warmup
 
 _FEW_ENTRIES, _STRETCH_EVERY = 50_000, 4
-# The shares of warm-up between which the slab's wide part widens
-_WIDENING = (0.15, 0.3)
 # In `State.edge`, in place of the part, which a normal own term does not have
 FAINT = slab.WIDE + 1
 _DECISIVE = 100.0  # As a log Bayes factor
@@ -160,13 +159,13 @@ class PartialCorrelationKernel:
         state: State,
         pairs: PairPrior,
         field: Field,
-        progress: Progress,
+        warmup: Warmup | None,
         residual: Float[Array, "cell padded row"] | None,
         sweep: Int[Array, ""] | None,
     ) -> tuple[State, Float[Array, "round cell 1 lane"], Float[Array, "cell padded row"]]:
         """Update all but η. Also gives the edges' conditional probabilities, and the residuals."""
         keys, data = splitmix.split(key, 5), self.data
-        shape = self._shape_at(progress)
+        shape = self._shape_at(warmup)
         if residual is None:
             if isinstance(self.schedule, Schedule):  # A shortlist imputes nothing.
                 matrix = to_matrix(self.schedule, _whole(state))
@@ -175,14 +174,14 @@ class PartialCorrelationKernel:
         root = current_root(data, state)
         squares = (root**2).sum(2)
         state, prob, residual, common_part = self._pair_sweep(
-            keys[1], self._sharing(shape, state, progress), state, residual, squares, pairs, field
+            keys[1], self._sharing(shape, state, warmup), state, residual, squares, pairs, field
         )
         fitted = state.precision[..., None] * root - residual
         likelihood = diagonal.Likelihood(
             *(x * data.active / 4 for x in (data.df, squares, (fitted**2).sum(2)))
         )
         state = self._update_diagonal(keys[2], state, likelihood)
-        state, fitted = self._update_scales(keys[3:], shape, state, fitted, common_part, progress, sweep)
+        state, fitted = self._update_scales(keys[3:], shape, state, fitted, common_part, warmup, sweep)
         return state, prob, state.precision[..., None] * root - fitted
 
     def _update_scales(
@@ -192,34 +191,28 @@ class PartialCorrelationKernel:
         state: State,
         fitted: Float[Array, "cell padded row"],
         common_part: Int8[Array, "round lane"] | None,
-        progress: Progress,
+        warmup: Warmup | None,
         sweep: Int[Array, ""] | None,
     ) -> tuple[State, Float[Array, "cell padded row"]]:
         """With the values held, and then stretched in step. `fitted` is Σ_j b_ij x_j, and follows them."""
         own = own_moments(state)
         density = partial(log_prior, self._of_slab, shape, state, own)
-        state = update_held(keys[0], state, density, common_part, progress)
+        state = update_held(keys[0], state, density, common_part, warmup)
         if not learned(self._only(*slab.SCALES)):
             return state, fitted
         stretch = partial(
-            update_stretched, keys[1], self._of_slab, shape, self.schedule, self.data, own, progress
+            update_stretched, keys[1], self._of_slab, shape, self.schedule, self.data, own, warmup
         )
         # With shared terms it costs a matrix product, which is worth it only now and then.
         if self.shared_terms and state.coef.size + fitted.size > _FEW_ENTRIES and sweep is not None:
-            due = (lax.rem(sweep, _STRETCH_EVERY) == 0) | (progress is not None and progress < 1)
+            due = (lax.rem(sweep, _STRETCH_EVERY) == 0) | (warmup is not None and warmup.adapting)
             return lax.cond(due, stretch, lambda *x: x, state, fitted)
         return stretch(state, fitted)
 
-    def _shape_at(self, progress: Progress) -> slab.Shape:
-        """Warm-up begins with no part wider than the rest.
-
-        The wide part of too small a slab could otherwise hold the edges, and no small step leads out of that.
-        """
-        if progress is None:
+    def _shape_at(self, warmup: Warmup | None) -> slab.Shape:
+        if warmup is None:
             return self.shape
-        start, end = _WIDENING
-        power = jnp.clip((progress - start) / (end - start), 0, 1)
-        return self.shape._replace(width=stored(jnp.asarray(self.shape.width) ** power))
+        return self.shape._replace(width=stored(jnp.asarray(self.shape.width) ** warmup.widening))
 
     def _update_diagonal(self, key: PRNGKeyArray, state: State, likelihood: diagonal.Likelihood) -> State:
         if state.level is None or state.spread is None:
@@ -235,7 +228,7 @@ class PartialCorrelationKernel:
         )
         return state._replace(precision=theta, level=level, spread=spread)
 
-    def _sharing(self, shape: slab.Shape, state: State, progress: Progress) -> Sharing:
+    def _sharing(self, shape: slab.Shape, state: State, warmup: Warmup | None) -> Sharing:
         values, dtype, cells = self._values(state), state.coef.dtype, len(state.precision)
         own, common = stored(slab.slabs(shape, values, dtype))
         period_variance = jnp.asarray(values.get("period_slab", 0), dtype) ** 2

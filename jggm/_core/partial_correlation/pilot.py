@@ -16,6 +16,7 @@ import scipy.special
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
+from jggm._common.variances import moderated_log_variance
 from jggm._core.pairs.tournament import EXACT
 
 _PREDICTORS = 6
@@ -99,26 +100,6 @@ def _unexplained(library: Any, unit: Float[Array, "row node"], df: Float[Array, 
     return library.each(regress, (in_batches,)).ravel()[:nodes]
 
 
-def _moderated_log_variance(
-    library: Any,
-    squares: Float[Array | np.ndarray, "cell node"],
-    df: Float[Array | np.ndarray, "cell #node"],
-    active: Bool[Array | np.ndarray, "cell node"],
-) -> Float[Array, "cell node"]:
-    """Log variances, each drawn toward its variable's mean as far as the cells' spread allows."""
-    xp = library.xp
-    half = xp.maximum(df, 1) / 2
-    own = xp.log(xp.where(active, squares, 1) / 2) - library.special.digamma(half)
-    error = library.special.polygamma(1, half)
-    weight = xp.where(active, 1 / error, 0)
-    total = xp.maximum(weight.sum(0), 1e-6)
-    mean = (weight * own).sum(0) / total
-    # The moment estimate of the variance between cells, over all variables
-    excess = (weight * (own - mean) ** 2).sum() - xp.maximum(active.sum(0) - 1, 0).sum().astype(own.dtype)
-    between = xp.maximum(excess / xp.maximum((total - (weight**2).sum(0) / total).sum(), 1e-6), 0)
-    return mean + between * weight / (between * weight + 1) * (own - mean)
-
-
 def residual_scale(
     root: Float[Array | np.ndarray, "cell row node"],
     df: Float[Array | np.ndarray, " cell"],
@@ -136,7 +117,7 @@ def residual_scale(
     share = df[:, None] / xp.maximum((df[:, None] * active).sum(0), 1)
     pooled = _unexplained(library, (unit * xp.sqrt(share)[:, None]).reshape(-1, root.shape[2]), df.sum())
     own = library.each(lambda cell: _unexplained(library, *cell), (unit, xp.where(df >= _OWN_DF, df, 0)))
-    variance = xp.exp(_moderated_log_variance(library, squares, df[:, None], active))
+    variance = xp.exp(moderated_log_variance(library.special, squares, df[:, None], active))
     return xp.sqrt(variance * xp.minimum(pooled, own))
 
 
@@ -167,5 +148,5 @@ def local_residual_scale(
     unit = np.maximum(total, 1) ** -0.5
     share = np.minimum(left(together * unit[:, :, None] * unit[:, None], total[:, 0]), own)
     squares = np.stack([gram[:, 0, 0] for gram in grams])
-    variance = np.exp(_moderated_log_variance(_NUMPY, squares, df, active & (squares > 0)))
+    variance = np.exp(moderated_log_variance(scipy.special, squares, df, active & (squares > 0)))
     return np.sqrt(variance * share), share

@@ -10,7 +10,6 @@ from jaxtyping import Array, Bool, Float, Int, Int8, PRNGKeyArray
 
 from jggm._core.hyper import (
     Hypers,
-    Progress,
     Walker,
     constrain,
     learned,
@@ -23,6 +22,7 @@ from jggm._core.pairs.shortlist import Shortlist
 from jggm._core.pairs.visits import explained
 from jggm._core.partial_correlation import sharing, slab
 from jggm._core.state import Data, State, current_root
+from jggm._core.warmup import Warmup
 
 _STEPS = 6
 # Up to this many pairs, a pass over them for each step costs little.
@@ -96,7 +96,7 @@ def update_held(
     state: State,
     density: Callable[[Int8[Array, "round lane"] | None], Callable[[Array], Array]],
     common_part: Int8[Array, "round lane"] | None,
-    progress: Progress,
+    warmup: Warmup | None,
 ) -> State:
     """Update the scales and the lean, given the values. That mixes well where the data pin those down.
 
@@ -107,7 +107,7 @@ def update_held(
     if common_part is not None and common_part.size <= _FEW_PAIRS:
         # Where μ is precisely known for few edges, holding its parts would pin τ_b.
         step, common_part = partial(update_walker, steps=_STEPS), None
-    return state._replace(slab=step(key, state.slab, density(common_part), progress))
+    return state._replace(slab=step(key, state.slab, density(common_part), warmup))
 
 
 def stretching(scales: Hypers) -> Int[np.ndarray, " scale"]:
@@ -122,7 +122,7 @@ def update_stretched(
     schedule: Schedule | Shortlist,
     data: Data,
     own: slab.Moments | None,
-    progress: Progress,
+    warmup: Warmup | None,
     state: State,
     fitted: Float[Array, "cell padded row"],
 ) -> tuple[State, Float[Array, "cell padded row"]]:
@@ -166,7 +166,7 @@ def update_stretched(
         return density + likelihood
 
     start = state.rescale._replace(position=jnp.stack([held.position[k] for k in places]))
-    moved = overrelax(key, start, log_posterior, progress, climb=False)
+    moved = overrelax(key, start, log_posterior, warmup, climb=False)
     held = held._replace(position=whole(moved.position))
     stretch = stored((sizes(constrain(scales, held.position)[0]) / before).astype(dtype))
     coef = stretch[0] * state.coef + sum((stretch[k] - stretch[0]) * x for k, x in enumerate(terms, 1))

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, Int8, PRNGKeyArray
 
-from jggm._core.hyper import Progress, constrain
+from jggm._core.hyper import constrain
 from jggm._core.pairs import splitmix
 from jggm._core.pairs.shaping import add_up, elementwise, over_rounds, stored, totals
 from jggm._core.partial_correlation import patterns, shares, slab
@@ -19,10 +19,8 @@ from jggm._core.partial_correlation.kernel import Centre, PartialCorrelationKern
 from jggm._core.partial_correlation.patterns import STEADY, UNRELATED, Patterns
 from jggm._core.partial_correlation.scales import common_density, update_held, update_stretched
 from jggm._core.state import State
+from jggm._core.warmup import Warmup
 
-# In this part of warm-up, an edge that most cells have is imposed on the rest. A cell can walk away from a
-# value that does not suit it, but cannot jump to the others' values of two collinear edges one at a time.
-_IMPOSING = (0.4, 0.43)
 # A deviation can cancel μ. The value then counts as no edge, if it lies both in the gap that the slab leaves
 # about 0 (this share of its scale) and within so many of the cell's standard errors.
 GAP, ERRORS = 1 / 3, 2.0
@@ -86,12 +84,12 @@ class VaryingKernel(PartialCorrelationKernel):
         }
         return values | {name: values["slab"] * jnp.sqrt(variances[name]) for name in ("slab", *self.derived)}
 
-    def _sharing(self, shape: slab.Shape, state: State, progress: Progress) -> Sharing:
+    def _sharing(self, shape: slab.Shape, state: State, warmup: Warmup | None) -> Sharing:
         values, dtype, table = self._values(state), state.coef.dtype, self.patterns
         common, scale = stored((slab.slabs(shape, values, dtype)[0], values["slab"].astype(dtype)))
         log_shares = stored(_log_shares(state).astype(dtype))
         faint = stored(jnp.minimum(GAP * scale, ERRORS / jnp.sqrt(self.data.df))[..., None])
-        imposing = progress is not None and (_IMPOSING[0] <= progress) & (progress < _IMPOSING[1])
+        imposing = warmup is not None and warmup.imposing
 
         def alone(score: Array, information: Array) -> Array:
             return slab.log_bayes_factor(slab.weigh(common, score, information))
@@ -154,18 +152,18 @@ class VaryingKernel(PartialCorrelationKernel):
         state: State,
         fitted: Float[Array, "cell padded row"],
         common_part: Int8[Array, "round lane"] | None,
-        progress: Progress,
+        warmup: Warmup | None,
         sweep: Int[Array, ""] | None,
     ) -> tuple[State, Float[Array, "cell padded row"]]:
         tally, (for_held, for_shares) = self._tally(state), splitmix.split(keys[0])
         state = update_held(
-            for_held, state, partial(self._log_prior, shape, state, tally), common_part, progress
+            for_held, state, partial(self._log_prior, shape, state, tally), common_part, warmup
         )
         before, shared, sticks = self._values(state)["slab"], state.shared, state.sticks
         assert shared is not None
         assert sticks is not None
         # All terms stretch alike, so they count as one, whose prior keeps its shape.
-        given = (self._of_slab, shape, self.schedule, self.data, None, progress)
+        given = (self._of_slab, shape, self.schedule, self.data, None, warmup)
         state, fitted = update_stretched(keys[1], *given, state._replace(shared=None), fitted)
         stretch = (self._values(state)["slab"] / before).astype(shared.dtype)
         sticks = shares.update(for_shares, sticks, tally.pairs + self.patterns.concentration)

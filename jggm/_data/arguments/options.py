@@ -12,11 +12,11 @@ import numpy as np
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
 from jggm._common.messages import listing, option, quote
-from jggm._data.variables.duplicates import RULES
 from jggm._read.files import read_names
 from jggm._read.source import Layout
 from jggm._read.table import Reading, Roles, clean
 
+DUPLICATE_RULES = ("mean", "sum", "highest")
 LIST = re.compile(r"(?i)\.(txt|csv|tsv|xlsx|list)$")
 # More columns of two labels would make too many groups.
 _MOST_FACTORS = 12
@@ -79,7 +79,7 @@ def as_reading(encoding: Any, decimal: Any, sheet: Any, date_format: Any) -> Rea
 
 def as_layout(transpose: Any, samples: Any, annotation: Any, long: Any, duplicates: Any) -> Layout:
     check_choice("transpose", transpose, (None, True, False))
-    check_choice("duplicates", duplicates, (None, *RULES))
+    check_choice("duplicates", duplicates, (None, *DUPLICATE_RULES))
     if long is None or isinstance(long, bool | np.bool_):
         columns: tuple[str, ...] | None = () if long else None
     else:

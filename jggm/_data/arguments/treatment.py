@@ -3,14 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
 from jggm._data.arguments.options import name_list, one_name
-from jggm._data.variables.transforms import OF_ONE_COLUMN, OTHERS, TRANSFORMS, Transforms
+
+TRANSFORMS = ("log", "log1p", "rank", "clr", "latent")
+OF_ONE_COLUMN = ("log", "log1p", "rank")
+# One transform for all variables, or one for each by name. `OTHERS` stands for those that are not named.
+Transforms: TypeAlias = str | Mapping[str, str | None] | None
+OTHERS = ""
 
 
 class Control(NamedTuple):
@@ -123,6 +128,6 @@ class Treatment:
         )
 
 
-def robust_by_default(papers_model: bool, options: Mapping[str, Any]) -> bool:
+def robust_by_default(papers_model: bool, n: Any, transform: Any) -> bool:
     """Whether the rows are weighed if `robust` is not given. Matrices and latent rows cannot be."""
-    return not papers_model and options.get("n") is None and options.get("transform") != "latent"
+    return not papers_model and n is None and transform != "latent"

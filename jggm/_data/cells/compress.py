@@ -164,3 +164,15 @@ def _residuals(
     out -= fitted
     out[:, (df <= 0) | (np.linalg.norm(out, axis=0) <= rounding)] = 0
     return out, df
+
+
+def complete_rows(cell: Cell) -> Float[np.ndarray, "row node"]:
+    """Starting values break a relation, so look at the complete rows, with their own design projected out."""
+    complete = ~cell.missing.any(axis=1)
+    if complete.all():
+        return cell.root
+    root = cell.root[complete]
+    u, s, _ = np.linalg.svd(cell.basis[complete], full_matrices=False)
+    u = u[:, s > 1e-9]
+    root = root - u @ (u.T @ root)
+    return root * (np.linalg.norm(root, axis=0) > 1e-10 * np.linalg.norm(cell.root, axis=0))

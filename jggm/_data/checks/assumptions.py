@@ -14,8 +14,8 @@ from jggm._data.dataset import Check
 from jggm._data.factors.removal import Removal, remaining_factors
 from jggm._data.rows.evidence import Evidence
 from jggm._data.rows.links import Links
-from jggm._data.rows.treat import Treated
 from jggm._data.rows.weights import Weights
+from jggm._data.treat import Treated
 from jggm._read.table import Table
 
 _TIMES = "times that the same evidence is counted, beyond what is allowed for"
@@ -58,14 +58,14 @@ def check_rows(
     ]
 
 
-def few_units(evidence: Evidence, links: Links) -> list[str]:
+def few_clusters(evidence: Evidence, links: Links) -> list[str]:
     """A note if the dependence could not be measured well."""
-    if not evidence.few_units:
+    if not evidence.few_clusters:
         return []
     if links.subject is None:
-        units = "rows" if links.series is None else "stretches of time"
+        kind = "rows" if links.series is None else "stretches of time"
         return [
-            f"There are too few {units} to measure their evidence well, so it was counted on the safe side."
+            f"There are too few {kind} to measure their evidence well, so it was counted on the safe side."
         ]
     if not links.subject.any():
         return ["There is only one subject, so the graphs are that subject's, and may not hold for others."]

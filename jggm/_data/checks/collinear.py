@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, quote, to_paste
-from jggm._data.cells.compress import Cell
+from jggm._data.cells.compress import Cell, complete_rows
 from jggm._data.dataset import Dataset
 
 # A residual this small, next to the column's own deviation, is the rounding of a file with six digits.
@@ -113,18 +113,6 @@ def _confirmed(
         ):
             found.append((columns, spare))
     return found
-
-
-def complete_rows(cell: Cell) -> Float[np.ndarray, "row node"]:
-    """Starting values break a relation, so look at the complete rows, with their own design projected out."""
-    complete = ~cell.missing.any(axis=1)
-    if complete.all():
-        return cell.root
-    root = cell.root[complete]
-    u, s, _ = np.linalg.svd(cell.basis[complete], full_matrices=False)
-    u = u[:, s > 1e-9]
-    root = root - u @ (u.T @ root)
-    return root * (np.linalg.norm(root, axis=0) > 1e-10 * np.linalg.norm(cell.root, axis=0))
 
 
 def _unit_columns(root: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

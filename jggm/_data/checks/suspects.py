@@ -12,11 +12,11 @@ from jaxtyping import Float, Int
 from jggm._common.errors import InputError
 from jggm._common.messages import listing
 from jggm._data.checks.ties import tie_share
+from jggm._data.pooling import ratio
 from jggm._data.regression import evenly
 from jggm._data.rows import likeness
 from jggm._data.rows.evidence import measure
 from jggm._data.rows.links import Links, Series, read_times
-from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import Stack
 from jggm._data.variables.identifiers import IDENTIFIER
 from jggm._read.formats.bookkeeping import sample_names
@@ -107,7 +107,7 @@ def find_subjects(
     Only rows of different declared units are compared. `allowed` is how often those count the evidence.
     """
     rows = links.rows
-    unit = next(iter(links.units(stack.cell)), np.arange(len(rows)))
+    unit = next(iter(links.clusters(stack.cell)), np.arange(len(rows)))
 
     def tried(name: str | None, label: np.ndarray) -> Suspect:
         correlation, certainty = likeness.of_labels(stack.standard, label, unit)

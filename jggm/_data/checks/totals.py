@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from jggm._common.messages import listing, quote, to_paste
 from jggm._data.checks.collinear import CERTAIN, FEW, TOLERANCE
 from jggm._data.regression import evenly
-from jggm._data.series.levels import Levels
+from jggm._data.rows.levels import Levels
 
 # The share of its variance that such a column keeps for itself, at most
 _OWN = 0.03

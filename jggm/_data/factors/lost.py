@@ -6,8 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.linalg import qr
 
-from jggm._data.cells.compress import Cell
-from jggm._data.checks.collinear import complete_rows
+from jggm._data.cells.compress import Cell, complete_rows
 
 # A lost direction has this many times less variance than the next, which rounding seldom hides.
 _GAP = 20

@@ -10,11 +10,7 @@ from jggm._common.errors import InputError
 from jggm._data.cells.compress import Cell
 from jggm._data.factors.completion import Factors, Fitting, complete, refit_together
 from jggm._data.factors.count import count_factors, count_shared
-from jggm._data.rows.pooling import ratio
-from jggm._data.rows.stack import OWN_SCALE
-
-# With fewer degrees of freedom, a cell shares its loadings with the other small ones.
-OWN_FACTORS = 30
+from jggm._data.pooling import OWN_FIT, Variances, moderated_variances
 
 
 class Group(NamedTuple):
@@ -49,17 +45,17 @@ class Removal(NamedTuple):
 
 def group_cells(cells: Sequence[Cell]) -> list[Int[np.ndarray, " member"]]:
     df = np.array([cell.df * (cell.active.sum() > 1) for cell in cells])
-    small = np.flatnonzero((df > 0) & (df < OWN_FACTORS))
-    return [*np.flatnonzero(df >= OWN_FACTORS)[:, None], *([small] if len(small) else [])]
+    small = np.flatnonzero((df > 0) & (df < OWN_FIT))
+    return [*np.flatnonzero(df >= OWN_FIT)[:, None], *([small] if len(small) else [])]
 
 
-def _group(cells: Sequence[Cell], members: Int[np.ndarray, " member"], power: np.ndarray) -> Group:
+def _group(
+    cells: Sequence[Cell], members: Int[np.ndarray, " member"], power: np.ndarray, variances: Variances
+) -> Group:
     df = np.array([cells[c].df for c in members])
     active = np.array([cells[c].active for c in members])
-    units = np.array([cells[c].sd for c in members])
-    small, nodes = df < OWN_SCALE, np.asarray(active.any(axis=0))
-    pooled = np.sqrt(ratio(df[small] @ (units**2 * active)[small], df[small] @ active[small]))
-    units[small] = np.where(pooled > 0, pooled, 1)
+    own_df, nodes = df[:, None] * active, np.asarray(active.any(axis=0))
+    units = np.sqrt(variances(own_df * np.array([cells[c].sd for c in members]) ** 2, own_df, df))
     x = np.vstack(
         [
             np.where(cells[c].missing | ~cells[c].active, np.nan, cells[c].root / unit)[:, nodes]
@@ -76,6 +72,7 @@ def remove_factors(
     power: Float[np.ndarray, " cell"],
     together: float = 0.0,
     shared_graph: bool = False,
+    variances: Variances = moderated_variances,
 ) -> Removal:
     """`lost` holds each cell's lost directions, in the data's units.
 
@@ -83,7 +80,7 @@ def remove_factors(
         together: The power of all cells' rows together. With 0, "auto" looks at each group apart.
         shared_graph: Whether the loadings are fitted beside the graph of all groups.
     """
-    groups = [_group(cells, members, power) for members in group_cells(cells)]
+    groups = [_group(cells, members, power, variances) for members in group_cells(cells)]
     directions = [
         min((lost[c] for c in group.cells), key=np.size)[group.nodes] / _usual_units(group, cells)[:, None]
         for group in groups
@@ -163,7 +160,7 @@ def remaining_factors(
     cells: Sequence[Cell], power: Float[np.ndarray, " cell"], together: float
 ) -> tuple[int, float]:
     """The most factors that any group shows, and their share of its variance."""
-    groups = [_group(cells, each, power) for each in group_cells(cells)]
+    groups = [_group(cells, each, power, moderated_variances) for each in group_cells(cells)]
     return max(_count(groups, [np.nan_to_num(group.x) for group in groups], together), default=(0, 0.0))
 
 

@@ -5,21 +5,18 @@ Here they are only compressed: means, covariate effects and covariances are work
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
 from jggm._data.arguments.treatment import Treatment
+from jggm._data.dataset import Memory
+from jggm._data.observe import Observations
+from jggm._data.pooling import ratio
 from jggm._data.rows.links import Links
-from jggm._data.rows.pooling import ratio
-from jggm._data.variables.covariates import Term
 from jggm._data.variables.transforms import columns_by_transform, rank_knots
-
-if TYPE_CHECKING:
-    from jggm._data.observe import Observations
 
 FOLDS = 5
 # With more variables one held-out fold is evidence enough, and the other four can be compressed together.
@@ -28,41 +25,8 @@ WIDE = 200
 _MOST_SHUFFLED = 20_000
 
 
-@dataclass(frozen=True)
-class Memory:
-    """The transformed rows beside their design, a few for each fold of each cell.
-
-    A fold's complete rows are rotated into at most one for each column, which keeps their cross-products.
-
-    Attributes:
-        values: Less the cell's `origin`. NaN is missing, or a variable that does not vary in the cell.
-        design: The intercept (0 without `center`), then the `terms` less the cell's `centre`.
-        fold: -1 for rows that are never held out.
-        size, mass: How many of the table's rows each stands for, and their sampling weight. A cell's weights
-            have a mean of 1, and its rows are multiplied by their roots.
-        origin: Each variable's mean where it was observed, or NaN. Like `centre`, 0 without `center`.
-        knots, knot_cell: Of a transform by ranks, as `rank_knots` gives them.
-        response: Of log ratios, the direction in which a row's total moves them.
-        reading: The arguments of `jggm.fit` that say how a table is written.
-    """
-
-    values: Float[np.ndarray, "row node"]
-    design: Float[np.ndarray, "row column"]
-    cell: Int[np.ndarray, " row"]
-    fold: Int[np.ndarray, " row"]
-    size: Int[np.ndarray, " row"]
-    mass: Float[np.ndarray, " row"]
-    origin: Float[np.ndarray, "cell node"]
-    centre: Float[np.ndarray, "cell column"]
-    knots: Float[np.ndarray, "2 knot node"] | None = None
-    knot_cell: Int[np.ndarray, " knot"] | None = None
-    response: Float[np.ndarray, " node"] | None = None
-    terms: tuple[Term, ...] = ()
-    reading: dict[str, Any] = field(default_factory=dict)
-
-
 def remember(
-    observed: "Observations",
+    observed: Observations,
     raw: Float[np.ndarray, "row node"],
     links: Links,
     treatment: Treatment,

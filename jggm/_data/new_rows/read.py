@@ -11,18 +11,16 @@ from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, quote
-from jggm._data.arguments.request import Request, as_request
+from jggm._data.arguments.treatment import Transforms
 from jggm._data.cells.bins import bin_of, numbers
 from jggm._data.cells.grid import build_grid
 from jggm._data.cells.times import as_numbers
-from jggm._data.dataset import Axis, Dataset, columns_of
-from jggm._data.new_rows.memory import Memory
+from jggm._data.dataset import Axis, Dataset, Memory, Term, columns_of
 from jggm._data.observe import opened
-from jggm._data.variables.covariates import Term
+from jggm._data.request import Request, as_request
 from jggm._data.variables.detection import with_limits
 from jggm._data.variables.duplicates import combine
 from jggm._data.variables.missing import likely_codes
-from jggm._data.variables.transforms import Transforms
 from jggm._read.labels import label_text, levels
 from jggm._read.numbers import MISSING, finite, parse
 from jggm._read.objects import column_names

@@ -8,16 +8,11 @@ from jaxtyping import Float
 
 from jggm._common.errors import InputError
 from jggm._common.messages import quote
-from jggm._data.dataset import Dataset
-from jggm._data.new_rows.memory import Memory
+from jggm._data.arguments.treatment import Transforms
+from jggm._data.dataset import Dataset, Memory
 from jggm._data.new_rows.read import NewRows
 from jggm._data.variables.composition import new_logarithms
-from jggm._data.variables.transforms import (
-    Transforms,
-    apply_transform,
-    check_composition,
-    columns_by_transform,
-)
+from jggm._data.variables.transforms import apply_transform, check_composition, columns_by_transform
 
 _UNDO: dict[str | None, Callable] = {None: np.asarray, "log": np.exp, "log1p": np.expm1}
 

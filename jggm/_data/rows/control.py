@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jggm._data.pooling import ratio
 from jggm._data.rows.links import Links, Series
-from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import Stack
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.rows.pooling import ratio
+from jggm._data.pooling import ratio
 
 
 def from_rest(

@@ -1,4 +1,4 @@
-"""How much evidence the rows hold: measure it between independent units, and share it out among the cells."""
+"""How much evidence the rows hold: their design effect, shared out among the cells."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,15 +8,13 @@ from jaxtyping import Float, Int
 from scipy import sparse
 from scipy.special import ndtri, stdtrit
 
+from jggm._data.pooling import OWN_FIT, ratio, shrink
 from jggm._data.regression import compress, edge_cost, evenly, fit_chosen, select
-from jggm._data.rows.pooling import ratio, shrink
-from jggm._data.rows.sandwich import Sandwich, Spread
+from jggm._data.rows.jackknife import Jackknife, Spread
 from jggm._data.rows.stack import Stack
 
-# A cell with this many degrees of freedom can afford regressions of its own.
-OWN_FIT = 30
-# With fewer units than this, beyond those that the means cost, the measure is mostly noise.
-FEWEST_UNITS = 5
+# With fewer clusters than this, beyond those that the means cost, the measure is mostly noise.
+FEWEST_CLUSTERS = 5
 # These many variables, and these many of their pairs, stand for all.
 _MOST_NODES, _MOST_PAIRS = 100, 1500
 _PILOTS = 2
@@ -36,11 +34,11 @@ class Evidence(NamedTuple):
     """How many times each cell's rows count the same evidence.
 
     Attributes:
-        times: Together with the cells that share its units.
+        times: Together with the cells that share its clusters.
         alone: For what a cell estimates from its own rows. One that is too small for that has `times`.
         chance: A pair's chance association, which all cells share, has the variance chance_i × chance_j.
         beside_chance: What is left of `times` for a model that has that term.
-        few_units: Whether there were too few units for a good measure.
+        few_clusters: Whether there were too few clusters for a good measure.
         repeats: As in `Dataset`.
     """
 
@@ -48,7 +46,7 @@ class Evidence(NamedTuple):
     alone: Float[np.ndarray, " cell"]
     chance: Float[np.ndarray, " node"] | None = None
     beside_chance: Float[np.ndarray, " cell"] | None = None
-    few_units: bool = False
+    few_clusters: bool = False
     repeats: Float[np.ndarray, "cell cell"] | None = None
 
     def mean(self, df: Int[np.ndarray, " cell"]) -> float:
@@ -56,22 +54,24 @@ class Evidence(NamedTuple):
 
 
 def measure(
-    rows: Stack, units: Sequence[Int[np.ndarray, " row"]], weight: Float[np.ndarray, " row"] | None
+    rows: Stack, clusters: Sequence[Int[np.ndarray, " row"]], weight: Float[np.ndarray, " row"] | None
 ) -> Evidence:
-    """Go by whichever way to form `units` shows the most dependence. `rows` carry their sampling weight."""
+    """Go by whichever `clusters` show the most dependence. `rows` carry their sampling weight."""
     even = np.ones(len(rows.sizes))
-    sandwiches = [Sandwich(rows, unit, rows.used * (1.0 if weight is None else weight)) for unit in units]
-    found = [_measure(rows, each) for each in sandwiches if each.units > 1]
+    jackknives = [
+        Jackknife(rows, cluster, rows.used * (1.0 if weight is None else weight)) for cluster in clusters
+    ]
+    found = [_measure(rows, each) for each in jackknives if each.clusters > 1]
     worst = max(found, key=lambda each: each.mean(rows.df), default=Evidence(even, even))
     if weight is not None:
         worst = _at_least(worst, ratio(rows.sizes * rows.by_cell(weight**2), rows.by_cell(weight) ** 2))
     return _with_imputation(worst, rows)._replace(
-        few_units=bool(sandwiches) and sandwiches[0].freedom < FEWEST_UNITS - 1e-6
+        few_clusters=bool(jackknives) and jackknives[0].freedom < FEWEST_CLUSTERS - 1e-6
     )
 
 
 def _at_least(found: Evidence, least: Float[np.ndarray, " cell"]) -> Evidence:
-    """`least` is Kish's design effect. The sandwich misses a row so heavy that it is the mean."""
+    """`least` is Kish's design effect. The jackknife misses a row so heavy that it is the mean."""
     repeats = np.eye(len(least)) if found.repeats is None else found.repeats
     return found._replace(
         times=np.maximum(found.times, least),
@@ -98,40 +98,40 @@ def _with_imputation(found: Evidence, rows: Stack) -> Evidence:
     return found._replace(times=raised(found.times), beside_chance=None if left is None else raised(left))
 
 
-def _measure(rows: Stack, sandwich: Sandwich) -> Evidence:
+def _measure(rows: Stack, jackknife: Jackknife) -> Evidence:
     """Edges are added while they stand out from the dependence that is measured without them.
 
-    A denser pilot would absorb what the units add, and none at all would miss what hides in the residuals.
+    A denser pilot would absorb what the clusters add, and none at all would miss what hides in the residuals.
     """
     x = np.where(np.isnan(rows.values), np.nan, rows.standard)
     x = x[:, rows.standard.any(axis=0)]
-    # Variables that stand for all are spread over how much the units differ, not over the table's order.
-    x = x[:, np.argsort((sandwich.unit_sums(np.nan_to_num(x)) ** 4).sum(axis=0))]
+    # Variables that stand for all are spread over how much the clusters differ, not over the table's order.
+    x = x[:, np.argsort((jackknife.cluster_sums(np.nan_to_num(x)) ** 4).sum(axis=0))]
     root, rng = compress(np.nan_to_num(x)), np.random.default_rng(0)
     some = evenly(x.shape[1], _MOST_NODES)
     pairs = _some(np.array(np.triu_indices(len(some), 1)), rng)
-    spread = sandwich.spread(x[:, some], pairs)
+    spread = jackknife.spread(x[:, some], pairs)
     for _ in range(_PILOTS):
         df = rows.df.sum() / max(spread.total, 1)
         residual, edges = _pilot(rows, x, root, some, df)
-        spread = sandwich.spread(residual, pairs)
-    # Changes are claimed where there are edges, and those may vary between units when nothing else does.
+        spread = jackknife.spread(residual, pairs)
+    # Changes are claimed where there are edges, and those may vary between clusters when nothing else does.
     if edges.size:
         edges = _some(edges, rng)
-        df = max(edges.shape[1] * sandwich.freedom, 1)
+        df = max(edges.shape[1] * jackknife.freedom, 1)
         trust, chance = df / (df + _EDGE_DF), 1 + 2 * np.sqrt(2 / df)
-        both = zip(spread[:3], sandwich.spread(residual, edges)[:3], strict=True)
+        both = zip(spread[:3], jackknife.spread(residual, edges)[:3], strict=True)
         spread = Spread._make([*(a + trust * (b - a) * (b > a * chance) for a, b in both), spread.by_cell])
-    return _share_out(_with_doubt(spread, max(sandwich.freedom, 1), len(some)), sandwich, rows)
+    return _share_out(_with_doubt(spread, max(jackknife.freedom, 1), len(some)), jackknife, rows)
 
 
 def _with_doubt(spread: Spread, freedom: float, nodes: int) -> Spread:
-    """Allow for what so few units cannot show."""
+    """Allow for what so few clusters cannot show."""
     # Each pair has a variance of its own, which they leave uncertain. So its score has the tails of a t
     # distribution, and the tails make the findings.
     tails = min((stdtrit(freedom, _TAIL) / ndtri(_TAIL)) ** 2, _MOST_DOUBT)
     # A very few may also seem alike by chance. That takes one standard error.
-    alike = 1 + np.sqrt(2 / freedom / nodes) * (freedom < FEWEST_UNITS - 1e-6)
+    alike = 1 + np.sqrt(2 / freedom / nodes) * (freedom < FEWEST_CLUSTERS - 1e-6)
     total, within, contrast = (alike * (each + (tails - 1) * max(each - 1, 0)) for each in spread[:3])
     return Spread(total, within, contrast, spread.by_cell)
 
@@ -168,11 +168,11 @@ def _pilot(
     return residual, np.unique(np.sort([first, place[chosen[first, step]]], axis=0), axis=1)
 
 
-def _share_out(spread: Spread, sandwich: Sandwich, rows: Stack) -> Evidence:
-    """A cell takes the excess in proportion to the pairs of rows that its units have."""
+def _share_out(spread: Spread, jackknife: Jackknife, rows: Stack) -> Evidence:
+    """A cell takes the excess in proportion to the pairs of rows that its clusters have."""
     cells, nodes = len(rows.sizes), rows.values.shape[1]
     sizes = sparse.csr_array(
-        (sandwich.size, (sandwich.unit, sandwich.cell)), (sandwich.unit.max() + 1, cells)
+        (jackknife.size, (jackknife.cluster, jackknife.cell)), (jackknife.cluster.max() + 1, cells)
     )
     overlap, df = (sizes.T @ sizes).toarray(), sizes.sum(axis=0)
     total, within = (each if each >= _NEGLIGIBLE else 1.0 for each in spread[:2])
@@ -181,20 +181,20 @@ def _share_out(spread: Spread, sandwich: Sandwich, rows: Stack) -> Evidence:
     shape /= shape @ df / df.sum()
     own = 1 + (within - 1) * shape
     if within > 1:
-        # The units of some cells may differ more than those of others.
+        # The clusters of some cells may differ more than those of others.
         usual = 1 + max(spread.by_cell @ df / df.sum() - 1, 0) * shape
-        precision = np.maximum(sandwich.counts - 1, 0) * sandwich.own * min(nodes, _MOST_NODES) / 8
+        precision = np.maximum(jackknife.counts - 1, 0) * jackknife.own * min(nodes, _MOST_NODES) / 8
         relative = shrink(np.log(np.maximum(spread.by_cell / usual, 0.1)), precision)[0]
         own *= np.exp(relative) * (own @ df) / (own * np.exp(relative) @ df)
         own = np.maximum(own, 1)
 
     apart = 1 - np.eye(cells)
-    # What each two rows of a unit have in common, in one cell or in two
+    # What each two rows of a cluster have in common, in one cell or in two
     shared = ratio(overlap, (overlap * apart).sum()) * max(total - within, 0) * df.sum()
     across = shared * apart
     times = own + ratio(across.sum(axis=1), df)
     repeats = ratio(shared, np.sqrt(np.outer(df, df)))
-    # That cancels in a difference between the unit's cells, but no more than those differences show.
+    # That cancels in a difference between the cluster's cells, but no more than those differences show.
     repeats += np.diag(np.maximum(own - np.diag(repeats), spread.contrast) if across.any() else own)
     found = Evidence(times, np.where(rows.df >= OWN_FIT, own, times), repeats=repeats)
     both = np.outer(df, df) * apart
@@ -203,7 +203,7 @@ def _share_out(spread: Spread, sandwich: Sandwich, rows: Stack) -> Evidence:
     common = min(np.quantile(across[both > 0] / both[both > 0], 0.25), _MOST_EXPLAINED / nodes)
     if common * both.sum() < _LEAST_COMMON * df.sum():
         return found
-    # What a unit brings to all of its cells is no doubt about their differences.
+    # What a cluster brings to all of its cells is no doubt about their differences.
     taken = common * both.sum() / across.sum() * max(1 - spread.contrast / within, 0)
     left = np.maximum(own * (1 - taken), 1) + ratio(np.maximum(across - common * both, 0).sum(axis=1), df)
     chance = np.sqrt((found.times - left) @ df) / df.sum()

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
+from jggm._data.pooling import OWN_SCALE, ratio
 from jggm._data.rows.distances import from_rest
-from jggm._data.rows.pooling import ratio
-from jggm._data.rows.stack import OWN_SCALE, Stack
+from jggm._data.rows.stack import Stack
 
 _FEWEST_ROWS = 8
 # A gross row's distance is at least this many times the usual one, and its logarithm this many deviations up.

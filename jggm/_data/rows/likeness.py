@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jggm._data.pooling import members, ratio
 from jggm._data.rows.links import Series
-from jggm._data.rows.pooling import members, ratio
 from jggm._read.labels import combined
 
 _LAGS = 56

@@ -90,8 +90,8 @@ class Links:
         """Whether a cell holds a subject twice. If not (subjects may be days), a series runs through them."""
         return self.subject is not None and combined([cell, self.subject]).max() + 1 < len(cell)
 
-    def units(self, cell: Int[np.ndarray, " row"]) -> list[Int[np.ndarray, " row"]]:
-        """The ways to put the rows into units that may be independent. None, if the rows themselves are."""
+    def clusters(self, cell: Int[np.ndarray, " row"]) -> list[Int[np.ndarray, " row"]]:
+        """The ways to cluster the rows into independent sets. There are none if the rows are independent."""
         found = []
         if self.subject is not None and self.subject.max() + 1 < len(cell):
             found.append(self.subject)

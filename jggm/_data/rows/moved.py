@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._common.messages import count, flag, listing
+from jggm._data.pooling import OWN_FIT
 from jggm._data.regression import compress, select
-from jggm._data.rows.evidence import OWN_FIT
 from jggm._data.rows.stack import Stack
 
 OPENING = "The weights of outlying rows move"

@@ -8,9 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jggm._data.cells.compress import Cell, Projection, project_design, summarise
-
-# With fewer degrees of freedom, a cell's own deviations are too noisy to measure its rows by.
-OWN_SCALE = 10
+from jggm._data.pooling import Variances, moderated_variances
 
 
 @dataclass(frozen=True)
@@ -23,6 +21,7 @@ class Stack:
         sd: As in `Dataset`.
         absorbed: Each row's leverage in its series' level and trend, where those were removed.
         idle: Rows that give no evidence. They are 0.
+        variances: How the cells' variances borrow from each other.
     """
 
     values: Float[np.ndarray, "row node"]
@@ -30,6 +29,7 @@ class Stack:
     sd: Sequence[Float[np.ndarray, " node"]]
     absorbed: Float[np.ndarray, " row"] | None = None
     idle: Bool[np.ndarray, " row"] | None = None
+    variances: Variances = moderated_variances
 
     @classmethod
     def of(
@@ -90,7 +90,7 @@ class Stack:
             values, design = (np.where(self.idle[:, None], 0, each) for each in (values, design))
         cells = [values[rows] for rows in self.slices]
         parts = [project_design(values[rows], design[rows]) for rows in self.slices]
-        return replace(Stack.of(cells, parts, self.absorbed), idle=self.idle)
+        return replace(Stack.of(cells, parts, self.absorbed), idle=self.idle, variances=self.variances)
 
     @cached_property
     def design(self) -> Float[np.ndarray, "row design"]:
@@ -106,14 +106,10 @@ class Stack:
         return self.with_values(root * self.values, root * self.design)
 
     def units(self, values: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "row node"]:
-        """The deviation of each variable in each row's cell. Small cells share theirs."""
+        """The deviation of each variable in each row's cell."""
         squares = self.by_cell(np.nan_to_num(values) ** 2)
         df = self.by_cell(~np.isnan(values) * (1 - self.leverage[:, None]))
-        small = self.df < OWN_SCALE
-        squares[small], df[small] = squares[small].sum(axis=0), df[small].sum(axis=0)
-        return np.sqrt(np.divide(squares, df, out=np.ones_like(df), where=(squares > 0) & (df > 0)))[
-            self.cell
-        ]
+        return np.sqrt(self.variances(squares, df, self.df))[self.cell]
 
     @cached_property
     def standard(self) -> Float[np.ndarray, "row node"]:

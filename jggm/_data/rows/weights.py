@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import betaln, chdtri
 
+from jggm._data.pooling import OWN_FIT, OWN_SCALE, ratio
 from jggm._data.rows.distances import left_out
 from jggm._data.rows.gross import gross_weights
-from jggm._data.rows.pooling import ratio
-from jggm._data.rows.stack import OWN_SCALE, Stack
+from jggm._data.rows.stack import Stack
 
 _NU = np.geomspace(3, 256, 21)
 # Rows stay as they are unless heavy tails raise the log likelihood by this much.
@@ -55,7 +55,7 @@ def weigh(stack: Stack, usable: Bool[np.ndarray, "cell node"], sampled: Float[np
     known = usable[stack.cell] & ~np.isnan(stack.values) & ~gross[:, None]
     measured = known.any(axis=1) & (stack.leverage < 1 - 1e-9)
     # A cell has a covariance of its own if it can afford one. The others share theirs.
-    alone = stack.df >= max(30, 2 * known.shape[1])
+    alone = stack.df >= max(OWN_FIT, 2 * known.shape[1])
     group = np.where(alone[stack.cell], stack.cell, -1)
     groups = [np.flatnonzero(measured & (group == g)) for g in np.unique(group)]
     groups = [rows for rows in groups if len(rows) >= _FEWEST_ROWS]

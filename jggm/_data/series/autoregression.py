@@ -16,12 +16,12 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
+from jggm._data.pooling import OWN_FIT, common_prior, members, ratio
 from jggm._data.regression import compress, edge_cost, evenly, forward
-from jggm._data.rows.evidence import OWN_FIT, Evidence
+from jggm._data.rows.evidence import Evidence
+from jggm._data.rows.levels import Levels
 from jggm._data.rows.links import Series
-from jggm._data.rows.pooling import common_prior, members, ratio
 from jggm._data.rows.stack import Stack
-from jggm._data.series.levels import Levels
 from jggm._data.series.moments import REACH, lagged_sums
 from jggm._data.series.past import Past, recorded
 

@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._data.cells.compress import project_design
+from jggm._data.pooling import members, ratio
 from jggm._data.rows.links import Series
-from jggm._data.rows.pooling import members, ratio
 from jggm._data.series.model import Model, along
 
 # Levels are taken to have at least this share of the means' variance, in every direction.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jggm._data.pooling import ratio
 from jggm._data.rows.links import Series
-from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import Stack
 from jggm._data.series.autoregression import Autoregression, inverse_of
 from jggm._data.series.moments import Moments, Process

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jggm._data.pooling import ratio
 from jggm._data.rows.evidence import Evidence
+from jggm._data.rows.levels import LONG, Levels
 from jggm._data.rows.links import Series
-from jggm._data.rows.pooling import ratio
 from jggm._data.rows.stack import Stack
 from jggm._data.series.autoregression import NEAR_LAGS, Autoregression, fit_autoregression
-from jggm._data.series.levels import LONG, Levels
 from jggm._data.series.past import Past, recorded
 
 # So many of the variables stand for all, when two correlation matrices are compared.

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jggm._data.pooling import members, ratio
+from jggm._data.rows.levels import Levels
 from jggm._data.rows.links import Links, Series
-from jggm._data.rows.pooling import members, ratio
 from jggm._data.rows.stack import Stack
 from jggm._data.series.autoregression import Autoregression
 from jggm._data.series.borrowing import Effects
 from jggm._data.series.further import further_lags
-from jggm._data.series.levels import Levels
 from jggm._data.series.moments import Moments, Process, lagged_sums, moments, solve
 
 # A regression on all variables needs this many rows for each, and its jackknife this many entries at most.

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jggm._data.pooling import members, ratio
+from jggm._data.rows.levels import Levels
 from jggm._data.rows.links import Series
-from jggm._data.rows.pooling import members, ratio
-from jggm._data.series.levels import Levels
 
 # Rows further apart than this are taken to be unrelated.
 REACH = 30

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jggm._data.pooling import ratio
 from jggm._data.rows.links import Series
-from jggm._data.rows.pooling import ratio
 
 # The steps between two series, after which nothing is left of any autocorrelation
 _FAR = 10**6

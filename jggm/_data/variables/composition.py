@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jggm._common.messages import count
-from jggm._data.rows.pooling import ratio
+from jggm._data.pooling import ratio
 
 
 def centred_log_ratios(

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float, Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import option, quote
+from jggm._data.dataset import Term
 from jggm._data.variables.missing import likely_codes
 from jggm._read.labels import levels
 from jggm._read.limits import MAX_TERMS
@@ -19,13 +20,6 @@ from jggm._read.table import Table
 # Written as in a model formula.
 CATEGORICAL = re.compile(r"C\((.+)\)")
 NO_CATEGORY = frozenset({"NA", "N/A", "n/a", "NULL", "null", ".", "?"})
-
-
-class Term(NamedTuple):
-    """A covariate that is a number, or one category of a covariate."""
-
-    column: str
-    label: str | None = None
 
 
 class Covariates(NamedTuple):

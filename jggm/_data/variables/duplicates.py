@@ -9,8 +9,8 @@ from jaxtyping import Float
 
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing, option, to_paste
+from jggm._data.arguments.options import DUPLICATE_RULES
 
-RULES = ("mean", "sum", "highest")
 # The symbols MARCH1, MARC1, SEPT2, DEC1 and OCT4, after a trip through a spreadsheet.
 DATE = re.compile(
     r"(?i)\d\d?[-./ ](feb|mar|apr|sept?|oct|nov|dec)([-./ ]\d{2,4})?|(feb|mar|apr|sep|oct|nov|dec)-\d\d"
@@ -41,8 +41,9 @@ def check_distinct(kept: Sequence[str], among: Sequence[str], word: str, rule: s
             else f"{times[twice[0]]} columns are called {listing(twice[:1])}"
         )
         raise InputError(
-            f"{found}. Give each its own name, combine them with {option('duplicates')}: {listing(RULES)}, "
-            f"or leave them out with {to_paste('exclude', twice) if len(twice) <= 50 else option('exclude')}."
+            f"{found}. Give each its own name, combine them with {option('duplicates')}: "
+            f"{listing(DUPLICATE_RULES)}, or leave them out with "
+            f"{to_paste('exclude', twice) if len(twice) <= 50 else option('exclude')}."
         )
 
 

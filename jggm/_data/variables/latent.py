@@ -12,7 +12,7 @@ from jggm._common.messages import option
 from jggm._data.arguments.options import refuse
 from jggm._data.arguments.treatment import Treatment
 from jggm._data.cells.compress import span
-from jggm._data.dataset import Check, Dataset
+from jggm._data.dataset import Dataset
 from jggm._data.regression import compress
 from jggm._data.variables.transforms import RANKED_ALONE, ranked_together
 from jggm._read.limits import check_entries
@@ -62,14 +62,16 @@ def check_directions(lost: bool, sums: str) -> None:
         )
 
 
-def applicable(found: Sequence[Check]) -> list[Check]:
+def with_applicable_checks(data: Dataset) -> Dataset:
     """The checks of the rows' ranks, with advice that can be followed. The ranks' tails mean nothing."""
     further = " That needs transform='rank' in place of 'latent'."
-    return [
+    checks = tuple(
         check._replace(note=check.note + further * check.remedy.startswith(("hidden=", "sequence=")))
-        for check in found
+        for check in data.checks
         if "heavy tails" not in check.assumption
-    ]
+    )
+    notes = (note for note in data.notes if all(note != check.note for check in data.checks))
+    return replace(data, checks=checks, notes=(*notes, *(check.note for check in checks if check.note)))
 
 
 def with_bounds(

@@ -1,7 +1,6 @@
 """Transforms that bring variables closer to normal."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,19 +8,13 @@ from jaxtyping import Float, Int
 
 from jggm._common.errors import InputError
 from jggm._common.messages import flag, listing, option, quote
-from jggm._data.rows.pooling import ratio
+from jggm._data.arguments.treatment import OTHERS, Transforms
+from jggm._data.pooling import ratio
+from jggm._data.rows.links import Links
 from jggm._data.variables.composition import centred_log_ratios
 from jggm._data.variables.gaps import zeros_far_below
 from jggm._read.table import Table
 
-if TYPE_CHECKING:
-    from jggm._data.rows.links import Links
-
-TRANSFORMS = ("log", "log1p", "rank", "clr", "latent")
-OF_ONE_COLUMN = ("log", "log1p", "rank")
-# One transform for all variables, or one for each by name. `OTHERS` stands for those that are not named.
-Transforms: TypeAlias = str | Mapping[str, str | None] | None
-OTHERS = ""
 # These use only the order of the values. Latent rows are checked through their ranks.
 RANKED = ("rank", "latent")
 # Below this, ranks within a cell are so coarse that unrelated variables often share them exactly.
@@ -49,7 +42,7 @@ def apply_transforms(
     members: Sequence[Int[np.ndarray, " sample"]],
     names: Sequence[str],
     table: Table,
-    links: "Links | None" = None,
+    links: Links | None = None,
 ) -> Float[np.ndarray, " node"] | None:
     """As `apply_transform`, with each variable's own."""
     if not isinstance(transforms, Mapping):
@@ -66,7 +59,7 @@ def apply_transform(
     members: Sequence[Int[np.ndarray, " sample"]],
     names: Sequence[str],
     table: Table,
-    links: "Links | None" = None,
+    links: Links | None = None,
 ) -> Float[np.ndarray, " node"] | None:
     """Transform in place the rows of `x` that are members of a cell. Gives any direction lost.
 

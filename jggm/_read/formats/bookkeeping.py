@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jggm._common.messages import count, listing, option, quote, to_paste
-from jggm._read.formats import mothur, olink, qualtrics, redcap
+from jggm._read.formats.microbiome import mothur
+from jggm._read.formats.omics import olink
+from jggm._read.formats.surveys import qualtrics, redcap
 from jggm._read.labels import levels, row_names
 from jggm._read.numbers import is_text, is_word
 from jggm._read.table import Roles, Table, without_rows

@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 
 from jggm._common.errors import InputError
 from jggm._common.messages import count, listing
-from jggm._read.formats import olink, qualtrics
+from jggm._read.formats.omics import olink
+from jggm._read.formats.surveys import qualtrics
 from jggm._read.layout.summaries import without_summaries
 from jggm._read.limits import check_cells
 from jggm._read.numbers import NUMBER, decimal_mark

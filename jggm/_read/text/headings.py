@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from jggm._common.messages import listing
-from jggm._read.formats.qualtrics import is_import_row
+from jggm._read.formats.surveys.qualtrics import is_import_row
 from jggm._read.numbers import NUMBER, is_word
 from jggm._read.table import Record, Roles, clean
 

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Int16
 
 from jggm._common.errors import InputError
+from jggm._common.ranking import within_fdr
 from jggm._results.answers.empty import likeliest
 from jggm._results.answers.holdout import Claims, Holdout
-from jggm._results.answers.ranking import within_fdr
 from jggm._results.arguments import check_number
 from jggm._results.record import Record
 from jggm._runner.snapshots import SNAPSHOT_SCALE

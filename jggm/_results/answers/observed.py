@@ -16,7 +16,7 @@ from scipy import sparse
 from jggm._common.pair_order import pack
 from jggm._data.background import Whitening
 from jggm._data.dataset import Dataset
-from jggm._data.rows.pooling import ratio
+from jggm._data.pooling import ratio
 from jggm._results.answers.shrinkage import Shrinkage
 from jggm._results.record import Record
 

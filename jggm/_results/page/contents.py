@@ -8,21 +8,22 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jggm._common.messages import printable
+from jggm._common.ranking import list_rates, rank
 from jggm._data.dataset import Axis, columns_of
-from jggm._results.answers import comparison, holdout
-from jggm._results.answers.borrowed import borrowed_edges, borrowed_graphs
-from jggm._results.answers.changes import LABEL_SHARE, MEANINGS, NEAR_ZERO
+from jggm._results.answers import holdout
+from jggm._results.answers.contrasts import comparison
+from jggm._results.answers.contrasts.changes import LABEL_SHARE, MEANINGS, NEAR_ZERO
+from jggm._results.answers.contrasts.likeness import leading_network
+from jggm._results.answers.contrasts.negligible import LEVEL, folded_margins
+from jggm._results.answers.edges.borrowed import borrowed_edges, borrowed_graphs
+from jggm._results.answers.edges.pooled import CLEAR_SIGN, Pooled
+from jggm._results.answers.edges.selection import DEFAULT_FDR, DEFAULT_THRESHOLD, Rule, Selection
+from jggm._results.answers.edges.strong import strong_share
+from jggm._results.answers.edges.tables import central_interval
 from jggm._results.answers.empty import ERRORS
 from jggm._results.answers.joint import MIN_SNAPSHOTS, read_draws
-from jggm._results.answers.likeness import leading_network
-from jggm._results.answers.negligible import LEVEL, folded_margins
 from jggm._results.answers.observed import observed
-from jggm._results.answers.pooled import CLEAR_SIGN, Pooled
-from jggm._results.answers.ranking import list_rates, rank
-from jggm._results.answers.selection import DEFAULT_FDR, DEFAULT_THRESHOLD, Rule, Selection
 from jggm._results.answers.shrinkage import Shrinkage
-from jggm._results.answers.strong import strong_share
-from jggm._results.answers.tables import central_interval
 from jggm._results.plots.layout import LARGEST_WHOLE, MODULE_SIZE, MODULES, positions
 from jggm._results.plots.style import CHANGE_COLORS
 from jggm._results.record import Record, label_texts

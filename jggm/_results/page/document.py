@@ -13,8 +13,8 @@ from jinja2 import Environment, StrictUndefined
 from jggm._common.atomic import PathLike, replacing
 from jggm._common.messages import count, keeping_lists, printable
 from jggm._results import summary
-from jggm._results.answers.lagged import has_lagged
-from jggm._results.answers.selection import Selection
+from jggm._results.answers.edges.lagged import has_lagged
+from jggm._results.answers.edges.selection import Selection
 from jggm._results.diagnostics import symptoms
 from jggm._results.finding import CONTROLS, destroyed
 from jggm._results.methods import methods_paragraph

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jggm._common.errors import InputError
-from jggm._results.answers.lagged import lagged_table
-from jggm._results.answers.selection import Rule, Selection
+from jggm._results.answers.edges.lagged import lagged_table
+from jggm._results.answers.edges.selection import Rule, Selection
 from jggm._results.plots.lagged import plot_lagged
 from jggm._results.plots.networks import plot_networks
 from jggm._results.record import Record

@@ -10,8 +10,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
 from jggm._common.errors import InputError
-from jggm._results.answers.lagged import effect_sizes, select_lagged
-from jggm._results.answers.selection import Rule
+from jggm._results.answers.edges.lagged import effect_sizes, select_lagged
+from jggm._results.answers.edges.selection import Rule
 from jggm._results.cells import Cells, find_cells
 from jggm._results.plots import drawing, style
 from jggm._results.plots.layout import Layout, positions

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from jggm._common.choice import check_choice
-from jggm._results.answers.tables import central_interval
+from jggm._results.answers.edges.tables import central_interval
 from jggm._results.cells import Cells, describe_cells, find_cells, find_pair
 from jggm._results.plots import style
 from jggm._results.record import Record, label_texts

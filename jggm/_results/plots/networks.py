@@ -12,11 +12,11 @@ from matplotlib.lines import Line2D
 from jggm._common.choice import check_choice
 from jggm._common.errors import InputError
 from jggm._data.dataset import Axis
-from jggm._results.answers.borrowed import borrowed_graphs
-from jggm._results.answers.likeness import leading_network, likeness
-from jggm._results.answers.pooled import Pooled, has_both_signs
-from jggm._results.answers.selection import Selection
-from jggm._results.answers.tables import range_columns
+from jggm._results.answers.contrasts.likeness import leading_network, likeness
+from jggm._results.answers.edges.borrowed import borrowed_graphs
+from jggm._results.answers.edges.pooled import Pooled, has_both_signs
+from jggm._results.answers.edges.selection import Selection
+from jggm._results.answers.edges.tables import range_columns
 from jggm._results.cells import Cells, describe_cells, find_cells, find_node
 from jggm._results.plots import drawing, style
 from jggm._results.plots.layout import LARGEST_WHOLE, Layout, positions, star, tightest_modules

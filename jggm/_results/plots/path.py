@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jggm._results.answers.selection import Selection
+from jggm._results.answers.edges.selection import Selection
 from jggm._results.cells import Cells, find_cells
 from jggm._results.plots import style
 

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from scipy.linalg import lapack
 from scipy.optimize import minimize_scalar
 
-from jggm._data.rows.pooling import ratio
+from jggm._data.pooling import ratio
 from jggm._results.prediction.moments import Moments
 
 # Folds of cells that are held out: at most this many, and at most this many times the cube of the variables

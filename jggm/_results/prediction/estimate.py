@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jggm._common.errors import InputError
-from jggm._data.new_rows.memory import Memory
+from jggm._data.dataset import Memory
 from jggm._results.prediction.blend import Pulls, Rows, cell_rows, cross_validate
 from jggm._results.prediction.graph import Graphs
 from jggm._results.prediction.means import coefficients

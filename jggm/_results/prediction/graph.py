@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.rows.pooling import ratio
+from jggm._data.pooling import ratio
 from jggm._results.prediction.blend import Pulls, Rows, Trial, standardised
 from jggm._results.record import Record
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jggm._data.rows.pooling import ratio
+from jggm._data.pooling import ratio
 from jggm._results.prediction.moments import RANK, Regression
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jggm._data.new_rows.memory import Memory
-from jggm._data.rows.pooling import ratio
+from jggm._data.dataset import Memory
+from jggm._data.pooling import ratio
 from jggm._results.prediction.conditional import fill
 
 # The smallest singular value that counts, of a design whose columns have length 1

@@ -4,7 +4,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jggm._common.errors import InputError
-from jggm._data.new_rows.memory import FOLDS, WIDE, Memory
+from jggm._data.dataset import Memory
+from jggm._data.new_rows.memory import FOLDS, WIDE
 from jggm._results.record import Record
 
 

@@ -10,11 +10,11 @@ from scipy.special import ndtri
 
 from jggm._common.errors import warn
 from jggm._common.messages import count, printable
-from jggm._data.new_rows.memory import Memory
+from jggm._data.dataset import Memory
 from jggm._data.new_rows.read import NewRows, read_new
 from jggm._data.new_rows.values import Transformed, transform_new
 from jggm._read.objects import column_names
-from jggm._results.answers.tables import node_table
+from jggm._results.answers.edges.tables import node_table
 from jggm._results.arguments import check_number
 from jggm._results.cells import Cells, find_cells
 from jggm._results.prediction.conditional import Normal

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import sparse
 
 from jggm._common.atomic import PathLike, replacing
-from jggm._results.answers.borrowed import borrowed_graphs
-from jggm._results.answers.lagged import lagged_table, select_lagged
-from jggm._results.answers.selection import Selection
+from jggm._results.answers.edges.borrowed import borrowed_graphs
+from jggm._results.answers.edges.lagged import lagged_table, select_lagged
+from jggm._results.answers.edges.selection import Selection
 from jggm._results.cells import Cells, find_cell, find_cells
 from jggm._results.record import Record, label_texts
 

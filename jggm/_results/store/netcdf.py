@@ -23,9 +23,7 @@ import xarray as xr
 
 from jggm._common.atomic import PathLike, replacing
 from jggm._common.errors import InputError
-from jggm._data.dataset import Axis, Check, Dataset, Dynamics, Rows
-from jggm._data.new_rows.memory import Memory
-from jggm._data.variables.covariates import Term
+from jggm._data.dataset import Axis, Check, Dataset, Dynamics, Memory, Rows, Term
 from jggm._results.record import Record
 from jggm._results.store.inference_data import posterior
 from jggm._results.store.migrations import upgrade_arrays

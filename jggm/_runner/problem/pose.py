@@ -80,7 +80,8 @@ def pose(
         schedule = shared_schedule(cells, nodes, rows, stored.get("blocks"))
     else:
         with on(mesh):
-            wishes = listing.wishes_of(sampling, dataset, partners)
+            pairs = sampling.partners if partners == choice.GIVEN else None
+            wishes = listing.wishes_of(dataset, sampling.prior.known_edges, pairs, sampling.keep_edges)
             dataset, whitened, found = listing.shortlisted(dataset, wishes, partners, running.progress)
         plan = replace(plan, rounds=len(found), listed=listing.places(found))
         plan = replace(plan, kept=_kept_pairs(sampling.keep_edges, dataset.variables, plan))

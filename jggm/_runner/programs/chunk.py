@@ -14,6 +14,7 @@ from jggm._core.gibbs import Posterior
 from jggm._core.pairs.schedule import pick
 from jggm._core.pairs.shaping import over_rounds, stored
 from jggm._core.state import State
+from jggm._core.warmup import warmup_at
 from jggm._runner.plan import CHUNK_DRAWS, sum_dtype
 from jggm._runner.snapshots import encode
 
@@ -127,13 +128,13 @@ def advance(
 
     def one_sweep(sweep: Array, carry: tuple) -> tuple:
         chain, draws, snapshots = carry
-        progress = (sweep + 0.5) / jnp.maximum(span.warmup, 0.5)
+        warmup = warmup_at((sweep + 0.5) / jnp.maximum(span.warmup, 0.5))
         residual = chain.residual
         if residual is not None:
             afresh = (lax.rem(sweep, _REFRESH) == 0) | ((sweep == span.start) & (span.stale != 0))
             residual = lax.cond(afresh, lambda _: model.residual(chain.state), lambda x: x, residual)
         key = jax.random.fold_in(chain_key, sweep + 1)
-        state, prob, residual = gibbs.sweep(key, posterior, chain.state, progress, residual, sweep)
+        state, prob, residual = gibbs.sweep(key, posterior, chain.state, warmup, residual, sweep)
         done = sweep + 1 - span.warmup
         corr = stored(_partial_corr(posterior, state))
         terms = (prob, corr, corr.astype(chain.corr.dtype) ** 2, state.root)

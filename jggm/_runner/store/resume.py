@@ -1,10 +1,10 @@
 """Begin a run: afresh, or from its checkpoint if that is of the same data and settings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -31,22 +31,31 @@ def _opened(path: Path) -> AbstractContextManager[archive.Archive]:
     return archive.opened(path, f"The checkpoint {path}", damaged)
 
 
-def started_with(path: Path | None) -> dict[str, Any]:
-    """The settings of the run in a checkpoint. Empty if there is no file."""
+class Stored(NamedTuple):
+    """The settings of the run in a checkpoint, and whether its format is too old to hold its posterior."""
+
+    settings: dict[str, Any]
+    lacks_posterior: bool = False
+
+
+def started_with(path: Path | None) -> Stored:
+    """There are no settings if there is no file."""
     if path is None or not path.exists():
-        return {}
+        return Stored({})
     with _opened(path) as (header, _):
-        return released.settings(header) if header["version"] <= released.LAST_VERSION else header["settings"]
+        if header["version"] <= released.LAST_VERSION:
+            return Stored(released.settings(header), lacks_posterior=True)
+        return Stored(header["settings"])
 
 
 def begin(
-    problem: Problem, running: Running, as_released: Callable[[], Problem]
+    problem: Problem, running: Running, as_released: Problem | None
 ) -> tuple[Problem, Paused, Checkpoint | None]:
     """The problem that the run is of, where it stands, and what keeps it.
 
     Args:
         problem: The call, as this release takes it.
-        as_released: Poses it under the checkpoint's edition of the defaults, which formats 1 and 2 need.
+        as_released: The call under the checkpoint's edition of the defaults, if that lacks its posterior.
     """
     path = running.checkpoint
     start = Paused(problem.posterior, problem.plan, History(thin=problem.plan.thin or 1))
@@ -69,12 +78,11 @@ def begin(
 
 
 def _resume(
-    path: Path, problem: Problem, identity: Identity, as_released: Callable[[], Problem]
+    path: Path, problem: Problem, identity: Identity, earlier: Problem | None
 ) -> tuple[Problem, Paused]:
     with _opened(path) as stored:
-        if stored.header["version"] <= released.LAST_VERSION:
+        if earlier is not None:
             _refuse(path, identity.differences(released.settings(stored.header), {}))
-            earlier = as_released()
             _refuse(path, released.differences(stored, earlier))
             return earlier, Paused(earlier.posterior, earlier.plan, released.history(stored, earlier))
         _refuse(path, identity.differences(stored.header["settings"], stored.part("check")))

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import kve
 
 from jggm._common.compat import enable_x64
-from jggm._data.prepare import prepare
+from jggm._data.prepare import prepare_request
 from tests.core.checks import assert_agrees, normalised
 from tests.core.problems import (
     DEFAULT_PRIORS,
@@ -92,10 +92,10 @@ def test_posterior_matches_importance_sampling():
 
 def test_without_data_the_chains_return_the_priors(monkeypatch):
     def without_evidence(*args, **options):
-        dataset = prepare(*args, **options)
+        dataset = prepare_request(*args, **options)
         return replace(dataset, root=0 * dataset.root, active=np.zeros_like(dataset.active))
 
-    monkeypatch.setattr("jggm._fit.prepare", without_evidence)
+    monkeypatch.setattr("jggm._fit.prepare_request", without_evidence)
     found, levels = samples(small_fit(**LONG | {"chains": 40})), np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     for name, prior in ({name: both[1] for name, both in PRIORS.items()} | DEFAULT_PRIORS).items():
         below = found.scalars[name][..., None] < prior.ppf(levels)

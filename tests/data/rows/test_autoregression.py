@@ -6,10 +6,10 @@ import pytest
 from jggm._data.cells.compress import project_design
 from jggm._data.prepare import prepare
 from jggm._data.rows.evidence import Evidence
+from jggm._data.rows.levels import Levels
 from jggm._data.rows.links import Series
 from jggm._data.rows.stack import Stack
 from jggm._data.series.autoregression import fit_autoregression
-from jggm._data.series.levels import Levels
 from jggm._data.series.past import Past
 from tests.data.rows.helpers import assert_calibrated, frame
 

@@ -9,9 +9,9 @@ from scipy import stats
 
 from benchmarks.data.diaries import DIARIES
 from jggm._data.prepare import prepare
+from jggm._data.rows.levels import Levels
 from jggm._data.rows.links import Series
 from jggm._data.series.borrowing import Effects
-from jggm._data.series.levels import Levels
 from jggm._data.series.moments import PRODUCTS, REACH, moments
 
 UPPER = np.triu_indices(10, 1)

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.data.people import PEOPLE
 from jggm._data.cells.compress import project
 from jggm._data.prepare import prepare
-from jggm._data.rows.sandwich import Sandwich
+from jggm._data.rows.jackknife import Jackknife
 from jggm._data.rows.stack import Stack
 from jggm._editions.edition import SECOND
 from tests.data.helpers import note
@@ -51,17 +51,19 @@ def test_absent_edges_vary_as_the_sampler_expects(name, undeclared):
     assert np.mean(errors(PEOPLE[name], (500, 501), **undeclared) ** 2) > 1.2
 
 
-def test_the_spread_is_that_of_the_textbook_sandwich():
-    rng, unit = np.random.default_rng(0), np.arange(6000) // 30
-    x = rng.normal(size=(6000, 2))
-    x[:, 1] += x[:, 0] * rng.normal(0.3, 0.4, 200)[unit]
-    stack = Stack.of([x], [project(x, np.zeros((6000, 0)), True)])
-    product = np.prod((x - x.mean(0)) / x.std(0), axis=1)
-    sums = np.bincount(unit, product - product.mean())
-    expected = 200 / 199 * (sums @ sums) / (6000 * (1 + product.mean() ** 2))
-    found = Sandwich(stack, unit, np.ones(6000)).spread(stack.values, np.array([[0], [1]]))
-    assert expected > 3
-    assert (found.total, found.within) == pytest.approx((expected, expected), rel=0.02)
+def test_the_spread_is_that_of_deleting_each_cluster_and_fitting_again():
+    rng, cluster = np.random.default_rng(0), np.repeat(np.arange(6), [5, 10, 20, 30, 30, 65])
+    x = rng.normal(size=(160, 2)) + rng.normal(size=(6, 2))[cluster]
+    x[:, 1] += x[:, 0] * rng.normal(0.3, 0.4, 6)[cluster]
+    stack = Stack.of([x], [project(x, np.zeros((160, 0)), True)])
+    whole, sizes = np.corrcoef(x.T)[0, 1], np.bincount(cluster)
+    moves = np.array([np.cov((x / x.std(0, ddof=1))[cluster != k].T)[0, 1] - whole for k in range(6)])
+    # With independent normal rows, leaving out m of the degrees of freedom moves a covariance by this much.
+    due = (1 + whole**2) * (1 / (159 - sizes) - 1 / 159)
+    found = Jackknife(stack, cluster, np.ones(160))._blocks(stack.values, np.array([[0], [1]]))
+    (total, *_), (within, *_), *_ = next(found)
+    assert moves @ moves / due.sum() > 3
+    assert (total[0], within[0]) == pytest.approx([moves @ moves / due.sum()] * 2)
 
 
 def test_people_who_are_alike_cost_nothing():

@@ -8,9 +8,9 @@ import pytest
 
 import jggm
 from jggm._common.errors import InputError
-from jggm._data.arguments.request import as_request
 from jggm._data.observe import opened
 from jggm._data.prepare import prepare
+from jggm._data.request import as_request
 from jggm._data.rows.links import read_links
 from tests.data.helpers import gram, noise, note
 

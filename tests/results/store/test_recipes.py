@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jggm._results.answers.selection import select
+from jggm._results.answers.edges.selection import select
 from jggm._results.store.exports import adjacency_table, write_csv
 from tests.results.fabricate import independent_draws, make_fit
 

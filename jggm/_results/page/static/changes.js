@@ -1,4 +1,4 @@
-// What changes between two sets of cells. It follows answers/changes.py and answers/holdout.py, and is tested against them.
+// What changes between two sets of cells. It follows answers/contrasts/changes.py and answers/holdout.py, and is tested against them.
 
 // From the labels that claim most to those that claim least.
 const WAYS = {

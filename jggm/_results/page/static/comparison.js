@@ -1,5 +1,5 @@
 // Two sets of cells, with the contrast that was asked weighed beside the model's own answer.
-// It follows answers/groups.py, comparison.py and negligible.py, and is tested against them.
+// It follows answers/contrasts/groups.py, comparison.py and negligible.py, and is tested against them.
 
 class Comparison {
   constructor(fit, a, b) {

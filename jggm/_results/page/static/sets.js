@@ -1,4 +1,4 @@
-// A set of cells, which stands for the mean of those that have evidence on a pair. It follows answers/pooled.py.
+// A set of cells, which stands for the mean of those that have evidence on a pair. It follows answers/edges/pooled.py.
 
 class CellSet {
   // `places` has the chosen labels of each axis.
@@ -90,7 +90,7 @@ class CellSet {
   }
 }
 
-// The central 95% interval, as in answers/tables.py.
+// The central 95% interval, as in answers/edges/tables.py.
 function interval(draws) {
   const sorted = Float64Array.from(draws).sort();
   const [lower, upper] = [0.025, 0.975].map((share) => {

@@ -1,6 +1,7 @@
 """From a data set and the user's options to its shortlist."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Int
@@ -11,8 +12,7 @@ from jggm._common.pair_order import pair_place
 from jggm._data.background import Whitening, background_variance
 from jggm._data.checks.review import IMPUTES, LEAVES_OUT
 from jggm._data.dataset import Dataset
-from jggm._runner.problem.options import Sampling
-from jggm._runner.problem.shortlist.choice import GIVEN, named_pairs
+from jggm._runner.problem.shortlist.choice import named_pairs
 from jggm._runner.problem.shortlist.screening import Partners, Wishes, colour, screened
 from jggm._spec.structure import known_pairs
 
@@ -20,13 +20,14 @@ from jggm._spec.structure import known_pairs
 _MOST_ROWS = 10_000
 
 
-def wishes_of(sampling: Sampling, dataset: Dataset, partners: int | str) -> Wishes:
-    known, forced, value = known_pairs(sampling.prior.known_edges, dataset.variables)
+def wishes_of(dataset: Dataset, known_edges: Any, given: Any, keep_edges: Any) -> Wishes:
+    """`given` are the only pairs to consider, if the user has listed them."""
+    known, forced, value = known_pairs(known_edges, dataset.variables)
     needed = [known[forced & (value != 0)]]
-    if partners == GIVEN:
-        needed.append(named_pairs("partners", sampling.partners, dataset.variables))
-    elif not (sampling.keep_edges is None or isinstance(sampling.keep_edges, bool)):
-        needed.append(named_pairs("keep_edges", sampling.keep_edges, dataset.variables))
+    if given is not None:
+        needed.append(named_pairs("partners", given, dataset.variables))
+    elif not (keep_edges is None or isinstance(keep_edges, bool)):
+        needed.append(named_pairs("keep_edges", keep_edges, dataset.variables))
     favoured = np.flatnonzero(~forced & (value > 0))
     favoured = favoured[np.argsort(-value[favoured], kind="stable")]
     return Wishes(np.vstack(needed), known[favoured], known[forced & (value == 0)])

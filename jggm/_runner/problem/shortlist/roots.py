@@ -11,8 +11,8 @@ from jggm._core.pairs.shortlist import Shortlist
 from jggm._core.partial_correlation.pilot import local_residual_scale
 from jggm._data.background import Whitening
 from jggm._data.dataset import Dataset
+from jggm._data.pooling import ratio
 from jggm._data.regression import edge_cost
-from jggm._data.rows.pooling import ratio
 from jggm._runner.problem.shortlist.screening import Partners
 
 # A variable comes first in its own matrix, and then its partner of each round.

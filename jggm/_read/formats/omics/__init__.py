@@ -1,0 +1,1 @@
+"""Matrices of genes, proteins and metabolites."""

@@ -1,0 +1,1 @@
+"""Questionnaires, and the files of statistics packages."""

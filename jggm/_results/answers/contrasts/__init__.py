@@ -1,0 +1,1 @@
+"""What differs between groups, and what they share."""

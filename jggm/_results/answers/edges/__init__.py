@@ -1,0 +1,1 @@
+"""What each graph holds: its selected edges, their sizes, and its nodes."""
