@@ -176,9 +176,9 @@ def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
     def disagreements(*names: str) -> list[str]:
         means = {name: _pieces(traces[name]).mean(axis=1) for name in names if r_hat[name] > MAX_RHAT}
         return [
-            f"the chains disagree on {name}, whose mean in a stretch of them runs from {x.min():.5g} to "
-            f"{x.max():.5g}"
-            for name, x in ((name, x.round(0 if name == "edge_count" else 3)) for name, x in means.items())
+            f"the chains disagree on {name}, whose mean in a stretch of them runs from {_short(x.min())} to "
+            f"{_short(x.max())}"
+            for name, x in means.items()
         ]
 
     found = disagreements("edge_count")
@@ -192,3 +192,7 @@ def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
     needed = (max(r_hat.values()) ** 2 - 1) / (MAX_RHAT**2 - 1), (answer.error / MAX_MCSE) ** 2
     slow = bool(table["r_hat"].max() > MAX_RHAT)
     return Verdict(answer, found, disagreements(*scales), slow, float(np.nanmax([1, *needed])))
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

@@ -103,7 +103,7 @@ def test_too_few_subjects_reach_the_methods(fit, people, phrase):
 def test_what_the_data_layer_sets_aside_reaches_the_methods(fit):
     x = np.random.default_rng(0).normal(size=(600, 7))
     for row in range(1, len(x)):
-        x[row, :5] += 0.7 * np.roll(x[row - 1, :5], 1)
+        x[row, :5] += 0.7 * x[row - 1, 0]
     table = pd.DataFrame(x).add_prefix("g").assign(day=np.arange(600) * 7 // 6, w=np.arange(600) < 597)
     options = {"sequence": "day", "sample_weight": "w", "most_variable": 5}
     methods = changed(fit, notes=prepare(table.astype({"w": int}), **options).notes).methods()

@@ -125,14 +125,14 @@ def _outdated(stored: Posterior, today: Posterior) -> list[str]:
         no_data: Any = None
         return replace(posterior.model, data=no_data), posterior.prior
 
-    for part, change in (
-        (rows, "its treatment of the rows has since been corrected"),
-        (rest, "its default priors have since changed"),
-    ):
+    def differs(part: Callable[[Posterior], tuple]) -> bool:
         old, new = (jax.tree.leaves(part(posterior)) for posterior in (stored, today))
-        if len(old) != len(new) or not all(close(a, b, _ALIKE) for a, b in zip(old, new, strict=True)):
-            return [
-                f"The checkpoint is from an earlier jggm, and {change}. The run keeps its draws and goes on "
-                "as it began, so its results differ from a new run's. For those, give another checkpoint."
-            ]
-    return []
+        return len(old) != len(new) or not all(close(a, b, _ALIKE) for a, b in zip(old, new, strict=True))
+
+    changes = ["its treatment of the rows has since been corrected"] * differs(rows)
+    changes += ["its default priors have since changed"] * differs(rest)
+    note = (
+        f"The checkpoint is from an earlier jggm, and {' and '.join(changes)}. The run keeps its draws and "
+        "goes on as it began, so its results differ from a new run's. For those, give another checkpoint."
+    )
+    return [note] if changes else []
