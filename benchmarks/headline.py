@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from textwrap import fill
 
-from benchmarks.accuracy import known_graphs, simulated
+from benchmarks.accuracy import few_changes, known_graphs, simulated
 from benchmarks.data.designs import PAPER_DESIGNS
 from benchmarks.harness.tables import Block, Runs, span
 
@@ -42,7 +42,12 @@ def block(stored: Mapping[str, Runs]) -> Block:
         for run in widest
     )
     tcga, brainspan = (times.of(design=name).span("fit", ".0f") for name in ("tcga", "brainspan"))
+    few = stored["few_changes"].of(design=few_changes.CHANGED)
+    first = few.part("0")
     points = [
+        f"**Changes.** Where two edges change and the rest stay, `changes` finds {first.total('found')} of "
+        f"{first.total('real')} simulated changes, and lists {first.total('false')} false ones. Fisher's z "
+        f"test finds {first.part('plain').total('found')}, with {first.part('plain').total('false')} false.",
         f"**Error rates.** On five simulated designs with weak edges, {_range(ours, 'fdr')} of the edges "
         f"selected at a nominal 10% are false, and {_range(ours, 'power')} of the true ones are found. The "
         f"paper's model finds {_range(designs.of('paper'), 'power')}, with "
@@ -59,4 +64,4 @@ def block(stored: Mapping[str, Runs]) -> Block:
         f"brain atlas {brainspan}.{large}",
     ]
     text = "\n".join(fill(point, 120, initial_indent="- ", subsequent_indent="  ") for point in points)
-    return Block(text, Runs([*designs, *known, *sachs, *times, *widest, *tiny]))
+    return Block(text, Runs([*few, *designs, *known, *sachs, *times, *widest, *tiny]))

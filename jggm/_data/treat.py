@@ -23,6 +23,7 @@ class Method(NamedTuple):
     """The steps that an earlier release took otherwise, or not at all: see `jggm._editions`.
 
     Attributes:
+        evidence, innovations, variances: Each takes the place of today's function.
         restores_lost: Whether lost directions are restored.
         shares_factors: Whether hidden causes are also sought in all cells together.
         own_graphs: Whether subjects that are also the groups have graphs of their own, of no population.
@@ -47,7 +48,7 @@ class Treated(NamedTuple):
     """The cells for the sampler, and how they were reached.
 
     Attributes:
-        unweighed: The whitened rows, with their sampling weights alone.
+        unweighed: The rows or their innovations, with their sampling weights alone.
         whole: Those, with the weights for heavy tails too.
         rows: What the graph is of: those, less their factors.
         weights: As the rows would be weighed for heavy tails, whether or not they were.
@@ -78,7 +79,10 @@ def treat(
     method: Method,
     levels: Levels | None,
 ) -> Treated:
-    """A series takes two passes, since the first knows no outliers, hidden causes or repeated evidence."""
+    """Take a series' innovations, weigh the rows, measure their design effect, and remove hidden causes.
+
+    A series takes two passes, since the first knows no outliers, hidden causes or repeated evidence.
+    """
     series, fitted = links.series, None
     model, weights = stack.values, Weights.even(len(stack.values))
     sampled = weights.weight if links.weight is None else links.weight

@@ -17,7 +17,8 @@ class Edition(NamedTuple):
         method: How the rows are treated.
         priors: Puts the edition's default priors in place of today's.
         robust: Whether rows are weighed by default.
-        measures_evidence: Between independent units, rather than from an assumed form of dependence.
+        measures_evidence: Between independent clusters, rather than from an assumed form of dependence.
+        jackknife: Whether a jackknife measures it, and not a sandwich estimate.
         floors_slab: Whether the default prior of a cell's own scale has a floor.
         has_patterns: Whether by default each pair varies over the grid in a way of its own.
     """
@@ -27,6 +28,7 @@ class Edition(NamedTuple):
     priors: Callable[[Problem], Problem] = lambda problem: problem
     robust: bool = True
     measures_evidence: bool = True
+    jackknife: bool = True
     floors_slab: bool = False
     has_patterns: bool = True
 
@@ -38,7 +40,7 @@ class Edition(NamedTuple):
 
 
 TODAY = Edition()
-THIRD = Edition(3, priors=priors.third, floors_slab=True, has_patterns=False)
+THIRD = Edition(3, priors=priors.third, jackknife=False, floors_slab=True, has_patterns=False)
 SECOND = Edition(
     2,
     Method(

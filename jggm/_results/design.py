@@ -26,6 +26,7 @@ class Design(NamedTuple):
     measured: bool
     one_subject: bool
     few_clusters: bool
+    jackknife: bool
 
     @classmethod
     def of(cls, record: Record) -> "Design":
@@ -40,6 +41,7 @@ class Design(NamedTuple):
             measured,
             any(note.startswith("There is only one subject") for note in data.notes),
             any("counted on the safe side" in note for note in data.notes),
+            edition_of(settings).jackknife,
         )
 
     @property

@@ -196,8 +196,8 @@ def _design(design: Design) -> list[str]:
     if design.clusters:
         outcome = f"was {tempered}" if design.tempered else "needed no tempering"
         sentences.append(
-            f"We measured the spread of the products of residuals between {design.clusters} (a sandwich "
-            f"estimate), and the likelihood {outcome}."
+            f"We measured the spread of the products of residuals between {design.clusters} (a "
+            f"{'jackknife' if design.jackknife else 'sandwich'} estimate), and the likelihood {outcome}."
         )
     elif design.tempered:
         sentences.append(f"The likelihood was {tempered}.")
@@ -310,9 +310,9 @@ def _series(record: Record) -> list[str]:
     sentences = [own] * found.personal
     if not found.obstacle:
         sentences.append(
-            "Lagged effects came from a first-order vector autoregression within series, corrected for the "
-            "bias of short series, with jackknife errors and a spike-and-slab prior whose weights were "
-            f"learned; {count(found.without_past, 'sample')} had no direct predecessor."
+            "Lagged effects came from a vector autoregression within series, corrected for the bias of short "
+            "series and for any further lags, with jackknife errors and a spike-and-slab prior whose weights "
+            f"were learned; {count(found.without_past, 'sample')} had no direct predecessor."
         )
     if found.people is not None:
         sentences.append(

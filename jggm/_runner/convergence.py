@@ -29,6 +29,8 @@ PLAUSIBLE = 0.1
 _PIECES, _PIECE_DRAWS = 8, 4
 MIN_DRAWS = 2 * _PIECE_DRAWS
 _BATCHES = 4
+# With fewer draws in all, even independent ones often fail.
+_FEW_DRAWS = 160
 
 
 Traces = Mapping[str, Float[np.ndarray, "chain draw"]]
@@ -61,7 +63,8 @@ def tolerant_r_hat(trace: Float[np.ndarray, "chain draw"]) -> float:
     """√(1 + B / (W + `TOLERANCE`²)), for the variances between and within the chains' pieces.
 
     The trace is in relative units, such as a logarithm. Among thousands of edges a chain's count varies so
-    little that a plain R-hat would reject a gap of 1%.
+    little that a plain R-hat would reject a gap of 1%. B keeps the W / n that chance gives it, so a trace
+    that varies by more than the tolerance also needs about 80 effective draws.
     """
     pieces = _pieces(trace)
     within = pieces.var(axis=1, ddof=1).mean() + TOLERANCE**2
@@ -165,8 +168,10 @@ class Verdict(NamedTuple):
 
 def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
     """`table` is that of the traces."""
-    if (draws := traces["edge_count"].shape[1]) < MIN_DRAWS:
-        return Verdict(answer, [f"{draws} draws a chain are too few to tell whether the chains agree"], [])
+    draws = traces["edge_count"].shape[1]
+    too_few = [f"{draws} draws a chain are too few to tell whether the chains agree"]
+    if draws < MIN_DRAWS:
+        return Verdict(answer, too_few, [])
     if broken := list(table.index[table["mean"].isna()]):
         return Verdict(answer, [f"{name} has draws that are not finite" for name in broken], [])
     scales = [name for name in (*SCALES, REGION_SCALE) if name in traces]
@@ -181,6 +186,8 @@ def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
             for name, x in means.items()
         ]
 
+    if max(r_hat.values()) > MAX_RHAT and traces["edge_count"].size < _FEW_DRAWS:
+        return Verdict(answer, too_few, [])
     found = disagreements("edge_count")
     if answer.error > MAX_MCSE:
         found.append(

@@ -1,4 +1,8 @@
-"""How much evidence the rows hold: their design effect, shared out among the cells."""
+"""How much evidence the rows hold: their design effect, shared out among the cells.
+
+`jackknife.py` measures it on the residuals of a sparse pilot regression. Here it is widened for the t tails
+of few clusters, kept above Kish's bound, raised for imputed values, and split among the cells.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -126,7 +130,7 @@ def _measure(rows: Stack, jackknife: Jackknife) -> Evidence:
 
 
 def _with_doubt(spread: Spread, freedom: float, nodes: int) -> Spread:
-    """Allow for what so few clusters cannot show."""
+    """A design effect d becomes 1 + (d − 1) (t / z)², for the quantiles t and z of Student and the normal."""
     # Each pair has a variance of its own, which they leave uncertain. So its score has the tails of a t
     # distribution, and the tails make the findings.
     tails = min((stdtrit(freedom, _TAIL) / ndtri(_TAIL)) ** 2, _MOST_DOUBT)
@@ -169,7 +173,12 @@ def _pilot(
 
 
 def _share_out(spread: Spread, jackknife: Jackknife, rows: Stack) -> Evidence:
-    """A cell takes the excess in proportion to the pairs of rows that its clusters have."""
+    """A cell takes the excess in proportion to the pairs of rows that its clusters have.
+
+    That is Kish's formula: with m_uc rows of cluster u in cell c, the scores of two cells covary by
+    ρ Σ_u m_uc m_ud, for one ρ within cells and another between them. What all pairs of cells have in common
+    can be a random effect instead, the chance association.
+    """
     cells, nodes = len(rows.sizes), rows.values.shape[1]
     sizes = sparse.csr_array(
         (jackknife.size, (jackknife.cluster, jackknife.cell)), (jackknife.cluster.max() + 1, cells)

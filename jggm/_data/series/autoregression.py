@@ -27,8 +27,9 @@ from jggm._data.series.past import Past, recorded
 
 # The longest lag of a variable on itself, which covers the weeks of a year, and of one variable on another
 _LONGEST, NEAR_LAGS = 56, 3
-# A lag is tried if it is known for this share of the rows, and at most this share of a series long.
-_SHARE = 0.25
+# A lag is tried if it is known for this share of the rows with a past, and at most this share of a series
+# long.
+LEAST_KNOWN = 0.25
 # The most further lags of its own that a variable has, and the most terms that one selection adds
 _MOST_TERMS = 20
 # A further lag counts if the root mean square of its coefficients is above four errors, and above this. A
@@ -36,7 +37,7 @@ _MOST_TERMS = 20
 _NEGLIGIBLE_NEAR, _NEGLIGIBLE_FAR = 0.05, 0.1
 # The variables' coefficients on their own past are taken to differ by at least this.
 _LEAST_SPREAD = 0.02
-_BLOCK_ENTRIES, _ITERATIONS = 2**23, 50
+_BLOCK_ENTRIES, _ITERATIONS, _SETTLED, _RIDGE = 2**23, 50, 5e-4, 1e-4
 
 
 class Autoregression(NamedTuple):
@@ -78,11 +79,11 @@ def fit_autoregression(
 ) -> Autoregression | None:
     """None if too few rows have a past. `y` is in the `units` of the stack, and NaN is missing."""
     nodes, rows = y.shape[1], _Rows.of(stack, series, levels, weight)
-    if series.follows @ (1 - levels.leverage(series.follows)) < max(_SHARE * stack.df.sum(), 3):
+    if series.follows @ (1 - levels.leverage(series.follows)) < max(LEAST_KNOWN * stack.df.sum(), 3):
         return None
     length = np.median(np.bincount(np.cumsum(series.first))[np.cumsum(series.first)])
-    further = range(2, min(_LONGEST, int(_SHARE * length)) + 1)
-    tried = [1, *(lag for lag in further if recorded(series, lag).mean() >= _SHARE)]
+    further = range(2, min(_LONGEST, int(LEAST_KNOWN * length)) + 1)
+    tried = [1, *(lag for lag in further if recorded(series, lag)[series.follows].mean() >= LEAST_KNOWN)]
     own = _own_lags(y, tried, rows)
     lags = sorted({*own, *(lag for lag in tried if lag <= NEAR_LAGS)})
     design = _Design(y, lags, rows)
@@ -204,7 +205,10 @@ class _Design:
             z = self._within(np.dstack([self._x[:, terms[some]], self._y[:, some]]), some).swapaxes(0, 1)
             found.append([z[:, rows].mT @ z[:, rows] for rows in self._rows.stack.slices])
         products = np.concatenate(found, axis=1)
-        return products[..., :-1, :-1], products[..., :-1, -1]
+        # A trace of ridge holds a regressor that does not vary, and leaves something of a variable that its
+        # past determines.
+        ridge = _RIDGE * np.maximum(self._df, 1)[..., None, None] * np.eye(terms.shape[1])
+        return products[..., :-1, :-1] + ridge, products[..., :-1, -1]
 
     def _residual(self, terms: np.ndarray, values: np.ndarray) -> Float[np.ndarray, "row node"]:
         whole = sparse.vstack(list(_matrices(self._lags, terms, values).values()))
@@ -229,18 +233,24 @@ class _Design:
 
     def solve(self, terms: Int[np.ndarray, "node term"]) -> Autoregression:
         gram, cross = self._products(terms)
-        # A trace of ridge leaves something of a variable that its past determines.
-        gram = gram * (1 + 1e-4 * np.eye(terms.shape[1]))
         inverse, df = inverse_of(gram.sum(axis=0)), self._df.sum(axis=0)
-        pooled, change = np.einsum("ist,it->is", inverse, cross.sum(axis=0)), np.inf
+        pooled, corrected, change = (
+            np.einsum("ist,it->is", inverse, cross.sum(axis=0)),
+            cross,
+            np.ones(len(df)),
+        )
         for _ in range(_ITERATIONS):
-            root = compress(ratio(self._residual(terms, pooled), np.sqrt(df)))
-            corrected = cross + self._df[..., None] * self._bias(terms, pooled, root)
-            step = np.einsum("ist,it->is", inverse, corrected.sum(axis=0)) - pooled
-            # Close to a unit root the equations may have no solution, and the steps then grow.
-            if not 5e-4 < (size := np.abs(step).max()) < change:
+            root = compress(ratio(self._residual(terms, pooled), np.sqrt(df.clip(0) * (df > 0.5))))
+            tried = cross + self._df[..., None] * self._bias(terms, pooled, root)
+            step = np.einsum("ist,it->is", inverse, tried.sum(axis=0)) - pooled
+            # Close to a unit root a variable's equations may have no solution. Its steps then grow, and it
+            # stays where it is.
+            size = np.abs(step).max(axis=1)
+            sound = (size < np.maximum(change, _SETTLED * 10))[:, None]
+            pooled, corrected = pooled + np.where(sound, step, 0), np.where(sound, tried, corrected)
+            change = np.where(sound[:, 0], size, change)
+            if not (size[sound[:, 0]] > _SETTLED).any():
                 break
-            pooled, change = pooled + step, size
         noise = np.maximum((root**2).sum(axis=0), 1e-3)
         together = gram.sum(axis=0) / noise[:, None, None]
         # James and Stein's shrinkage: a cell keeps the part of its own step that exceeds chance.

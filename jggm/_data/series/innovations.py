@@ -11,7 +11,7 @@ from jggm._data.rows.evidence import Evidence
 from jggm._data.rows.levels import LONG, Levels
 from jggm._data.rows.links import Series
 from jggm._data.rows.stack import Stack
-from jggm._data.series.autoregression import NEAR_LAGS, Autoregression, fit_autoregression
+from jggm._data.series.autoregression import LEAST_KNOWN, NEAR_LAGS, Autoregression, fit_autoregression
 from jggm._data.series.past import Past, recorded
 
 # So many of the variables stand for all, when two correlation matrices are compared.
@@ -57,9 +57,12 @@ def innovations(
     personal = stack.absorbed is not None
     # In a short series, a row without a past would bring back the person's level.
     used = series.follows if personal and series.first.mean() > 1 / LONG else np.ones(len(y), bool)
-    for lag in (lag for lag in fitted.lags if lag <= NEAR_LAGS):
-        if _would_bias(fitted, unknown, used & ~recorded(series, lag), used):
-            used = used & recorded(series, lag)
+    for lag, matrix in fitted.matrices.items():
+        # A missing value counts as a gap if other variables follow it.
+        leads = np.abs(matrix).sum(axis=1) > np.abs(matrix.diagonal())
+        for known in (recorded(series, lag), ~unknown[lag][:, leads].any(axis=1)) if lag <= NEAR_LAGS else ():
+            if (used & known).mean() >= LEAST_KNOWN and _would_bias(fitted, unknown, used & ~known, used):
+                used = used & known
     if personal:
         left, design = (levels.removed(np.where(used[:, None], x, np.nan)) for x in (left, design))
         stack = replace(stack, absorbed=levels.leverage(used))

@@ -76,3 +76,40 @@ def test_a_variable_that_its_past_determines_spoils_nothing():
     x = np.random.default_rng(0).normal(size=(300, 40))
     x[:, 0] = (-1) ** np.arange(300)
     assert assert_calibrated(frame(x), sequence=True).active.all()
+
+
+def diary(people, days, first=0.3):
+    x = simulate(0, people, days, {1: first * np.eye(8) if np.isscalar(first) else first})
+    return frame(x.reshape(-1, 8), who=np.arange(people * days) // days, t=np.arange(people * days) % days)
+
+
+@pytest.mark.parametrize("beeps", [2, 3])
+def test_a_lag_that_no_row_with_a_past_knows_is_not_tried(beeps):
+    table = diary(20, 42)
+    table["day"], table["beep"] = np.divmod(table.pop("t"), beeps)
+    data = prepare(table, subject="who", sequence=["day", "beep"])
+    assert np.diag(data.dynamics.estimate[0]).mean() == pytest.approx(0.3, abs=0.06)
+    assert data.effective_df[0] > 0.8 * 20 * (42 * (beeps - 1) / beeps - 2)
+
+
+@pytest.mark.parametrize("kind", ["a last spike", "stops early", "one person's start"])
+def test_a_variable_with_next_to_no_past_spoils_no_other(kind):
+    table = diary(20, 42) if kind == "one person's start" else diary(1, 200)
+    options = (
+        {"sequence": "t", "exclude": ["who"]} if len(table) == 200 else {"sequence": "t", "subject": "who"}
+    )
+    whole = prepare(table, **options)
+    table["v0"] = 1.0 * (table["t"] == 199) if kind == "a last spike" else table["v0"].where(table.index < 5)
+    data = prepare(table, **options)
+    assert np.isfinite(data.root).all()
+    np.testing.assert_allclose(data.sd[0, 1:], whole.sd[0, 1:], rtol=0.05)
+
+
+def test_gaps_in_a_variable_that_two_others_follow_do_not_join_them():
+    first = 0.3 * np.eye(8)
+    first[1:3, 0] = 0.7
+    table = diary(40, 60, first)
+    gaps = table.assign(v0=table["v0"].mask(np.random.default_rng(0).random(len(table)) < 0.4))
+    roots = (prepare(each, subject="who", sequence="t").root[0, :, 1:3] for each in (table, gaps))
+    whole, found = (np.corrcoef(np.vstack([root, -root]).T)[0, 1] for root in roots)
+    assert found == pytest.approx(whole, abs=0.04)
