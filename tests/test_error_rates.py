@@ -10,6 +10,7 @@ import pytest
 
 import jggm
 from benchmarks.data.departures import DEPARTURES
+from benchmarks.data.people import PEOPLE
 from benchmarks.data.splits import SPLITS
 from benchmarks.harness import scores
 from tests.core.problems import quiet_fit
@@ -136,3 +137,12 @@ def test_a_released_checkpoint_resumes_under_its_own_defaults(tmp_path):
     with pytest.raises(jggm.InputError, match=r"differs in: .*robust"):
         quiet_fit(x, draws=40, robust=True, **run)
     assert (quiet_fit(x, chains=1, warmup=20, draws=20).weights()["weight"] != 1).all()
+
+
+@pytest.mark.slow
+def test_edges_that_all_regions_share_do_not_pass_for_the_donors_chance_associations():
+    """From loosely coupled starts, a chain would stay for hundreds of sweeps with no edge at all."""
+    design = replace(PEOPLE["brains"], p=60, donors=50)
+    for sim in map(design.simulate, (500, 501)):
+        fit = quiet_fit(sim.table, **design.options, **SHORT)
+        assert scores.summary(fit.edge_prob.values, sim.edges.values)["power"] > 0.6

@@ -263,6 +263,7 @@ PEOPLE: dict[str, People | Donors | Brains | Lagged | Survey] = {
     "donors_100": Donors("p = 100", p=100),
     "brains": Brains("100 donors, each with one row in 6 regions"),
     "brains_tiny": Brains("The same, with 5 donors in each of 12 periods", donors=5, periods=12),
+    "brains_wide": Brains("The same, with 50 donors in one period and p = 60", donors=50, p=60),
     "lagged": Lagged("1,000 days, with variables that follow each other's past"),
     "lagged_dense": Lagged("All follow all, weakly", dense=True),
     "lagged_2": Lagged("The effects take two days", lag=2),

@@ -127,8 +127,14 @@ class MRF:
         df: Float[Array | np.ndarray, "..."],
         schedule: Schedule | Shortlist | None = None,
         screened: bool = False,
+        paired: bool = False,
     ) -> GraphPrior:
-        """Pairs off a shortlist count as absent if it was `screened`, and otherwise not at all."""
+        """Pairs off a shortlist count as absent if it was `screened`, and otherwise not at all.
+
+        Args:
+            paired: Whether the cells share a chance association. It can pass for an edge that all of them
+                have, so their chains start coupled, as those of weak cells do.
+        """
         regions, periods, nodes = len(labels.regions), len(labels.periods), len(labels.variables)
         for name, size, axis in (
             *((name, regions, "space") for name in ("eta_space", "adjacency", "subgroups", "distance")),
@@ -158,7 +164,7 @@ class MRF:
             and not self._paper
             and (self.eta1, self.eta_space or 0, self.eta_time or 0) == (None, 0, 0)
         )
-        together = 1.0 + (coupled - 1) * (large | (nodes > FEW_NODES) | (df.mean() < WEAK_DF))
+        together = 1.0 + (coupled - 1) * (large | paired | (nodes > FEW_NODES) | (df.mean() < WEAK_DF))
         hypers: Hypers = {"eta1": as_hyper(self.eta1, odds)}
         for name, most in self._bounds(space, time, most_pull(nodes, regions * periods)).items():
             coupling = density.Ordering(most) if large else dist.Uniform(0.0, 2.0 if self._paper else most)

@@ -32,6 +32,8 @@ _NEGLIGIBLE = 1.05
 _MOST_EXPLAINED = 0.4
 # Tempering alone costs little where cells repeat less than this share of each other's evidence.
 _LEAST_COMMON = 0.1
+# No variable is taken to have less than this share of the usual chance association.
+_LEAST_SCALE = 0.1
 
 
 class Evidence(NamedTuple):
@@ -216,4 +218,23 @@ def _share_out(spread: Spread, jackknife: Jackknife, rows: Stack) -> Evidence:
     taken = common * both.sum() / across.sum() * max(1 - spread.contrast / within, 0)
     left = np.maximum(own * (1 - taken), 1) + ratio(np.maximum(across - common * both, 0).sum(axis=1), df)
     chance = np.sqrt((found.times - left) @ df) / df.sum()
-    return found._replace(chance=np.full(nodes, chance), beside_chance=left)
+    scales = _scales(jackknife, rows, (overlap * apart).sum(), across.sum())
+    return found._replace(chance=chance * scales, beside_chance=left)
+
+
+def _scales(jackknife: Jackknife, rows: Stack, pairs: float, excess: float) -> Float[np.ndarray, " node"]:
+    """Each variable's part in the chance associations, about 1 on average.
+
+    If a cluster's rows in two cells correlate by ρ_i in variable i, a pair's scores covary by ρ_i ρ_j. So the
+    scale is ρ_i over its mean, as far as these correlations explain the `excess` of so many `pairs` of rows.
+    """
+    parts = jackknife.part_sums(rows.standard)
+    products = (jackknife.cluster_sums(rows.standard) ** 2).sum(axis=0) - (parts**2).sum(axis=0)
+    rho = products / pairs
+    # The variance of an intraclass correlation, by Fisher's formula
+    others = pairs / jackknife.size.sum()
+    variance = 2 * ((1 - rho.mean()) * (1 + others * rho.mean())) ** 2 / pairs
+    rho = shrink(rho, rows.standard.any(axis=0) / max(variance, 1e-6))[0]
+    return np.maximum(
+        1 + rho.mean() * (rho - rho.mean()) / max(rho.mean() ** 2, excess / pairs), _LEAST_SCALE
+    )

@@ -82,8 +82,11 @@ class Jackknife:
         in_cell = ratio(own, (self._cells @ self.size)[self.cell])
         return np.where(self.own[self.cell], in_cell, ratio(other, self.size.sum()))
 
+    def part_sums(self, x: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "part node"]:
+        return self._rows @ x
+
     def cluster_sums(self, x: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "cluster node"]:
-        return self._clusters @ (self._rows @ x)
+        return self._clusters @ self.part_sums(x)
 
     def spread(self, residual: Float[np.ndarray, "row node"], pairs: Int[np.ndarray, "2 pair"]) -> Spread:
         """NaN in `residual` is missing."""

@@ -104,7 +104,7 @@ def bind(
     )
     member, worth = members(dataset, prior).reshape(dataset.grid), df * (1 if power is None else power)
     screened = isinstance(pairs, LocalData) and pairs.screened
-    graph_prior = prior._bind(labels, member, dtype, worth, schedule, screened)
+    graph_prior = prior._bind(labels, member, dtype, worth, schedule, screened, paired=chance is not None)
     return Posterior(replace(kernel, data=jax.device_put(kernel.data)), graph_prior)
 
 

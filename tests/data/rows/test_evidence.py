@@ -131,3 +131,13 @@ def test_drift_is_noticed_beside_a_series():
     check = failed(prepare(frame(x, day=np.arange(400), run=run), sequence="day"))["no autocorrelation left"]
     assert "'run'" in check.note
     assert "sequence=" not in check.note
+
+
+def test_a_variables_chance_association_follows_its_donors_share():
+    rng, share = np.random.default_rng(0), np.linspace(0.2, 0.9, 20)
+    x = np.sqrt(share) * rng.normal(size=(300, 20)) + np.sqrt(1 - share) * rng.normal(size=(4, 300, 20))
+    region, donor = np.divmod(np.arange(1200), 300)
+    chance = prepare(
+        frame(x.reshape(-1, 20), region=region, donor=donor), space="region", subject="donor"
+    ).chance
+    np.testing.assert_allclose(chance / chance.mean(), share / share.mean(), atol=0.25)
