@@ -186,8 +186,11 @@ def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
             for name, x in means.items()
         ]
 
+    # Squared errors and R-hat² − 1 fall as 1 / length.
+    needed = (max(r_hat.values()) ** 2 - 1) / (MAX_RHAT**2 - 1), (answer.error / MAX_MCSE) ** 2
+    shortfall = float(np.nanmax([1, *needed]))
     if max(r_hat.values()) > MAX_RHAT and traces["edge_count"].size < _FEW_DRAWS:
-        return Verdict(answer, too_few, [])
+        return Verdict(answer, too_few, [], True, shortfall)
     found = disagreements("edge_count")
     if answer.error > MAX_MCSE:
         found.append(
@@ -195,10 +198,8 @@ def judge(traces: Traces, table: pd.DataFrame, answer: Answer) -> Verdict:
         )
     if answer.drifts:
         found.append(f"its first half selects {answer.early:,} edges, and its second {answer.late:,}")
-    # Squared errors and R-hat² − 1 fall as 1 / length.
-    needed = (max(r_hat.values()) ** 2 - 1) / (MAX_RHAT**2 - 1), (answer.error / MAX_MCSE) ** 2
     slow = bool(table["r_hat"].max() > MAX_RHAT)
-    return Verdict(answer, found, disagreements(*scales), slow, float(np.nanmax([1, *needed])))
+    return Verdict(answer, found, disagreements(*scales), slow, shortfall)
 
 
 def _short(value: float) -> str:

@@ -83,7 +83,8 @@ def test_subjects_and_series_are_described_as_their_release_treated_them(fit):
         assert [words in text for text in (*both(old), *both(new))] == [False, False, True, True]
     assert "4.0 rows count as one, since they depend on each other" in summary(old)
     assert absent(["same donor", "allowing for autocorrelation"], old.methods()) == []
-    assert absent(["jackknife", "4.0 samples counted as one"], new.methods()) == []
+    assert absent(["sandwich", "4.0 samples counted as one"], new.methods()) == []
+    assert "a jackknife estimate" in changed(fit, options | {"defaults": 4}).methods()
     assert "needed no tempering" in changed(fit, options | {"defaults": 3}).methods()
 
 

@@ -1,6 +1,6 @@
 """Begin a run: afresh, or from its checkpoint if that is of the same data and settings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
