@@ -38,12 +38,20 @@ class Levels(NamedTuple):
     def leverage(self, known: Shaped[np.ndarray, " row"]) -> Float[np.ndarray, " row"]:
         return np.square(self.basis(known)).sum(axis=0)
 
+    def residual(
+        self, x: Float[np.ndarray, "row column"], known: Shaped[np.ndarray, "row #column"]
+    ) -> Float[np.ndarray, "row column"]:
+        """`x` is 0 where it is not known. With weights, it is multiplied by their roots already."""
+        add = members(self.label)
+        for vector in self.basis(known):
+            x = x - vector * (add @ (vector * x))[self.label]
+        return x
+
     def removed(self, x: Float[np.ndarray, "row column"]) -> Float[np.ndarray, "row column"]:
         """NaN stays. A column that holds nothing else becomes exactly 0."""
-        known, add = ~np.isnan(x), members(self.label)
+        known = ~np.isnan(x)
         # Taking off one of its own values first loses no digits, however large a level is.
         left = np.nan_to_num(x - pd.DataFrame(x).groupby(self.label).transform("first").to_numpy(float))
         size = np.abs(left).max(axis=0, initial=0)
-        for vector in self.basis(known):
-            left = left - vector * (add @ (vector * left))[self.label]
+        left = self.residual(left, known)
         return np.where(known, left * (np.abs(left).max(axis=0, initial=0) > 1e-12 * size), np.nan)

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from jggm._data.cells.compress import Cell, Projection, project_design, summarise
 from jggm._data.pooling import Variances, moderated_variances
+from jggm._data.rows.levels import Levels
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Stack:
         bases: For each cell, orthonormal columns that span what was projected out.
         sd: As in `Dataset`.
         absorbed: Each row's leverage in its series' level and trend, where those were removed.
+        own_levels: Those levels and trends.
         idle: Rows that give no evidence. They are 0.
         variances: How the cells' variances borrow from each other.
     """
@@ -30,16 +32,19 @@ class Stack:
     absorbed: Float[np.ndarray, " row"] | None = None
     idle: Bool[np.ndarray, " row"] | None = None
     variances: Variances = moderated_variances
+    own_levels: Levels | None = None
 
     @classmethod
     def of(
-        cls, cells: Sequence[np.ndarray], parts: Sequence[Projection], absorbed: np.ndarray | None = None
+        cls, cells: Sequence[np.ndarray], parts: Sequence[Projection], levels: Levels | None = None
     ) -> "Stack":
         values = [
             np.where(np.isnan(x) | ~part.residual.any(axis=0), np.nan, part.residual)
             for x, part in zip(cells, parts, strict=True)
         ]
-        return cls(np.vstack(values), [part.basis for part in parts], [part.sd for part in parts], absorbed)
+        absorbed = None if levels is None else levels.leverage(np.ones(len(levels.label), bool))
+        bases, sd = [part.basis for part in parts], [part.sd for part in parts]
+        return cls(np.vstack(values), bases, sd, absorbed, own_levels=levels)
 
     @cached_property
     def sizes(self) -> Int[np.ndarray, " cell"]:
@@ -90,7 +95,8 @@ class Stack:
             values, design = (np.where(self.idle[:, None], 0, each) for each in (values, design))
         cells = [values[rows] for rows in self.slices]
         parts = [project_design(values[rows], design[rows]) for rows in self.slices]
-        return replace(Stack.of(cells, parts, self.absorbed), idle=self.idle, variances=self.variances)
+        found = Stack.of(cells, parts)
+        return replace(self, values=found.values, bases=found.bases, sd=found.sd)
 
     @cached_property
     def design(self) -> Float[np.ndarray, "row design"]:
@@ -103,7 +109,15 @@ class Stack:
         if (weight == 1).all():
             return self
         root = np.sqrt(weight)[:, None]
-        return self.with_values(root * self.values, root * self.design)
+        values, design, levels = root * self.values, root * self.design, self.own_levels
+        if levels is None:
+            return self.with_values(values, design)
+        # The levels are fitted again, or an outlier would stay in every other row of its series.
+        root, known = root * self.used[:, None], ~np.isnan(values)
+        values = np.where(known, levels.residual(np.nan_to_num(values), root * known), np.nan)
+        return replace(self, absorbed=levels.leverage(root[:, 0])).with_values(
+            values, levels.residual(design, root)
+        )
 
     def units(self, values: Float[np.ndarray, "row node"]) -> Float[np.ndarray, "row node"]:
         """The deviation of each variable in each row's cell."""

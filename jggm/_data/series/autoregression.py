@@ -223,9 +223,7 @@ class _Design:
         """The recent values that predict what is `left` in these rows, whose evidence repeats `times`."""
         nodes, near = left.shape[1], np.searchsorted(self._lags, NEAR_LAGS, "right")
         root, levels = self._rows.root[rows], self._rows.levels.of(rows)
-        x = self._x[rows, : near * nodes] * root[:, None]
-        for vector in levels.basis(root):
-            x -= vector[:, None] * (members(levels.label) @ (vector[:, None] * x))[levels.label]
+        x = levels.residual(self._x[rows, : near * nodes] * root[:, None], root[:, None])
         x, y = np.hsplit(compress(np.hstack([x, left[rows]])), [near * nodes])
         unit, target = (ratio(each, np.linalg.norm(each, axis=0)) for each in (x, y))
         df, cost = (root > 0) @ (1 - levels.leverage(root)) / times, edge_cost(x.shape[1] * searches) + 2

@@ -54,7 +54,7 @@ def innovations(
     # A row whose past is partly unknown varies more, though no more than the variable does.
     left *= units * np.sqrt(ratio(noise, np.minimum(variance, np.maximum(noise, 1))))
 
-    personal = stack.absorbed is not None
+    personal = stack.own_levels is not None
     # In a short series, a row without a past would bring back the person's level.
     used = series.follows if personal and series.first.mean() > 1 / LONG else np.ones(len(y), bool)
     for lag, matrix in fitted.matrices.items():

@@ -31,4 +31,4 @@ def stack_rows(
             values, design = own.removed(values), own.removed(design)
         cells.append(values)
         parts.append(project(values, design, center) if levels is None else project_design(values, design))
-    return Stack.of(cells, parts, None if levels is None else levels.leverage(np.ones(len(links.rows), bool)))
+    return Stack.of(cells, parts, levels)

@@ -20,7 +20,7 @@ def fitted(x):
     person, day = np.divmod(np.arange(people * days), days)
     series, levels = Series(day == 0, day.astype(float)), Levels(person)
     y, every = levels.removed(x.reshape(-1, nodes)), np.ones(len(day), bool)
-    stack = Stack.of([y], [project_design(y, np.zeros((len(y), 1)))], levels.leverage(every))
+    stack = Stack.of([y], [project_design(y, np.zeros((len(y), 1)))], levels)
     even = Evidence(*np.ones((2, 1)))
     return fit_autoregression(stack, stack.standard, series, levels, every * 1.0, even), y.std(axis=0)
 
@@ -113,3 +113,11 @@ def test_gaps_in_a_variable_that_two_others_follow_do_not_join_them():
     roots = (prepare(each, subject="who", sequence="t").root[0, :, 1:3] for each in (table, gaps))
     whole, found = (np.corrcoef(np.vstack([root, -root]).T)[0, 1] for root in roots)
     assert found == pytest.approx(whole, abs=0.04)
+
+
+def test_an_outlier_does_not_stay_in_its_persons_level():
+    table, names = diary(30, 12, 0.0), [f"v{k}" for k in range(8)]
+    spoiled = table.copy()
+    spoiled.loc[5::36, names] += 25 * np.random.default_rng(0).normal(size=(10, 8))
+    clean, found = (prepare(each, subject="who", sequence="t", robust=True) for each in (table, spoiled))
+    np.testing.assert_allclose(found.sd, clean.sd, rtol=0.1)
