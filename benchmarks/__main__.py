@@ -7,8 +7,9 @@ from fnmatch import fnmatch
 
 from benchmarks import suite
 from benchmarks.harness import store
-from benchmarks.harness.jobs import Job
+from benchmarks.harness.jobs import Job, Key, Record
 from benchmarks.harness.runner import Runner
+from benchmarks.harness.tables import Runs
 
 UNCOMMITTED = "jggm/ or benchmarks/ has uncommitted changes, so nothing is published: commit, and run again."
 
@@ -27,10 +28,23 @@ def parse() -> argparse.Namespace:
     return args
 
 
-def report(name: str, jobs: list[Job], runner: Runner) -> None:
-    """Print a benchmark's tables. Only a full, finished run of committed code is published."""
-    module, left = suite.BENCHMARKS[name], len(runner.left(jobs))
-    runs = suite.scored(module, runner.results(jobs))
+def kept(name: str, jobs: list[Job], chosen: list[Job], runner: Runner) -> dict[Key, Record]:
+    """The stored runs of the jobs that were not chosen. Scores that compare several runs cannot be mixed."""
+    if not chosen or hasattr(suite.BENCHMARKS[name], "compare"):
+        return {}
+    spared = {job.key for job in runner.left(jobs) if job not in chosen}
+    return {key: run for key, run in by_key(store.load(name, runner.root)).items() if key in spared}
+
+
+def by_key(runs: Runs) -> dict[Key, Record]:
+    return {Key(*(run[field] for field in Key._fields)): run for run in runs}
+
+
+def report(name: str, jobs: list[Job], chosen: list[Job], runner: Runner) -> bool:
+    """Print a benchmark's tables, and publish them if they are complete and the code is committed."""
+    module, earlier = suite.BENCHMARKS[name], {} if runner.quick else kept(name, jobs, chosen, runner)
+    left, found = len(runner.left(jobs)) - len(earlier), earlier | by_key(runner.results(jobs))
+    runs = suite.scored(module, Runs(found[job.key] for job in jobs if job.key in found))
     if published := runner.commit and not runner.quick and not left:
         store.save(name, runs, runner.commit, runner.root)
         store.fill(suite.blocks(runner.root), runner.root)
@@ -42,6 +56,7 @@ def report(name: str, jobs: list[Job], runner: Runner) -> None:
     for title, block in module.tables(runs).items():
         print(f"\n{title}\n\n{block}")
     print(f"\n{name}: {'published' if published else f'not published, with {left} jobs left'}\n", flush=True)
+    return not left
 
 
 def main() -> int:
@@ -53,26 +68,31 @@ def main() -> int:
     runner = Runner((job for batch in jobs.values() for job in batch), args.quick)
     if not runner.commit and not args.quick:
         print(UNCOMMITTED, flush=True)
-    chosen = [
-        [job for job in batch if any(fnmatch("{}/{}".format(*job.key), glob) for glob in args.only)]
-        for batch in jobs.values()
-    ]
+    chosen = {
+        name: [job for job in batch if any(fnmatch("{}/{}".format(*job.key), glob) for glob in args.only)]
+        for name, batch in jobs.items()
+    }
     if args.redo:
-        runner.forget(job for batch in chosen for job in batch)
+        runner.forget(job for batch in chosen.values() for job in batch)
+    unfinished = []
 
-    def report_finished() -> None:
-        for name in [name for name, batch in jobs.items() if not runner.left(batch)]:
-            try:
-                report(name, jobs.pop(name), runner)
-            except Exception:  # A broken table must not cost the other benchmarks their hours.
-                runner.failed.append(name)
-                traceback.print_exc()
+    def close(name: str) -> None:
+        try:
+            if not report(name, jobs.pop(name), chosen[name], runner):
+                unfinished.append(name)
+        except Exception:  # A broken table must not cost the other benchmarks their hours.
+            runner.failed.append(name)
+            traceback.print_exc()
 
-    report_finished()
-    runner.run(chosen, report_finished)
-    for name, batch in jobs.items():
-        report(name, batch, runner)
-    print(f"Unfinished: {', '.join(jobs) or 'none'}. Failed: {'; '.join(runner.failed) or 'none'}.")
+    def close_finished() -> None:
+        for name in [name for name in jobs if not runner.left(chosen[name])]:
+            close(name)
+
+    close_finished()
+    runner.run(list(chosen.values()), close_finished)
+    for name in list(jobs):
+        close(name)
+    print(f"Unfinished: {', '.join(unfinished) or 'none'}. Failed: {'; '.join(runner.failed) or 'none'}.")
     if not runner.commit and not args.quick:
         sys.exit(UNCOMMITTED)
     return bool(runner.failed)

@@ -25,7 +25,7 @@ def _curve(key: Key, quick: bool) -> Record:
     prior = (
         jggm.MRF.paper(eta1=setting["eta1"]) if "eta1" in setting else jggm.Bernoulli(setting.get("q", 0.05))
     )
-    fit = fits.fit(sim.table, quick, **groups(sim), model=model, prior=prior, **fits.PAPER_LENGTH)
+    fit = fits.fit(sim.table, quick, **groups(sim), model=model, prior=prior, chains=fits.PAPER_CHAINS)
     prob = like_truth(fit.edge_prob, sim)
     true = scores.curve(prob, sim.edges, scores.curve_points(sim.edges))
     return scores.curve_summary(true, sim.edges) | {"expected_edges": scores.pairs(prob).sum()}

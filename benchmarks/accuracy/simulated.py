@@ -22,7 +22,7 @@ SEEDS = 10
 def fitted(key: Key, quick: bool) -> Record:
     sim = DESIGNS[key.design](key.seed)
     if key.method == "paper":
-        options = fits.paper() | fits.PAPER_LENGTH
+        options = fits.paper() | {"chains": fits.PAPER_CHAINS}
     else:
         options = {"model": jggm.PartialCorrelation(positive_share=0.5)} if key.method == "even" else {}
     fit = fits.fit(sim.table, quick, **groups(sim), **options)

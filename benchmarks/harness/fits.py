@@ -7,8 +7,8 @@ import jggm
 from benchmarks.harness.jobs import Record
 
 QUICK = {"chains": 2, "warmup": 10, "draws": 10, "thin": 1}
-# For the paper's model on large designs, where a run of the default length takes minutes
-PAPER_LENGTH = {"chains": 2, "warmup": 200, "draws": 600}
+# For the paper's model on large designs, whose chains take long to agree
+PAPER_CHAINS = 2
 
 
 def paper() -> dict[str, Any]:

@@ -15,8 +15,9 @@ _BLOCK = re.compile(r"(<!-- table: (\S+) -->).*?(<!-- end -->)", re.DOTALL)
 
 
 def save(name: str, runs: Runs, commit: str, root: Path = ROOT) -> None:
-    """One run a line, so that a change can be read."""
-    lines = ",\n".join(json.dumps(run | {"commit": commit}) for run in runs)
+    """One run a line, so that a change can be read. A run that was stored before keeps its commit."""
+    bare = ({key: value for key, value in run.items() if key != "machine"} for run in runs)
+    lines = ",\n".join(json.dumps(run | {"commit": run.get("commit", commit)}) for run in bare)
     _path(name, root).parent.mkdir(exist_ok=True)
     _path(name, root).write_text(f'{{"machine": {json.dumps(_machine())}, "runs": [\n{lines}\n]}}\n')
 

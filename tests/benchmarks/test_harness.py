@@ -126,7 +126,7 @@ def test_a_run_resumes_and_publishes_only_when_finished_and_committed(toy, tmp_p
     def go(chosen, quick=False):
         runner = Runner(jobs, quick, tmp_path)
         runner.run([chosen])
-        report("toy", jobs, runner)
+        report("toy", jobs, chosen, runner)
         return runner.results(jobs)
 
     first = go(jobs[:1])
@@ -145,6 +145,24 @@ def test_a_run_resumes_and_publishes_only_when_finished_and_committed(toy, tmp_p
     )
     assert store.load("toy", tmp_path)[1]["warnings"] == ["ConvergenceWarning: Go on."]
     assert code.commit(tmp_path) == head
+
+
+def test_jobs_that_are_not_chosen_keep_their_stored_runs_and_commit(toy, tmp_path):
+    jobs = jobs_of(toy, "fast", "slow")
+
+    def go(chosen, finish=True):
+        runner = Runner(jobs, root=tmp_path)
+        runner.run([chosen] * finish)
+        report("toy", jobs, chosen, runner)
+        return [(run["value"], run["commit"]) for run in store.load("toy", tmp_path)]
+
+    first = commit(tmp_path)
+    go(jobs)
+    write(tmp_path, {"jggm/__init__.py": FILES["jggm/__init__.py"].replace("= 1", "= 2")})
+    second = commit(tmp_path)
+    assert go(jobs[1:], finish=False) == [(1, first), (1, first)]
+    assert go(jobs[1:]) == [(1, first), (2, second)]
+    assert f"Measured at commits {first}, {second}." in (tmp_path / "README.md").read_text()
 
 
 def test_a_job_that_cannot_run_is_named_and_the_others_go_on(toy, tmp_path, capsys):
