@@ -160,6 +160,8 @@ def test_jobs_that_are_not_chosen_keep_their_stored_runs_and_commit(toy, tmp_pat
     go(jobs)
     write(tmp_path, {"jggm/__init__.py": FILES["jggm/__init__.py"].replace("= 1", "= 2")})
     second = commit(tmp_path)
+    code._source.cache_clear()
+    code._parse.cache_clear()
     assert go(jobs[1:], finish=False) == [(1, first), (1, first)]
     assert go(jobs[1:]) == [(1, first), (2, second)]
     assert f"Measured at commits {first}, {second}." in (tmp_path / "README.md").read_text()
