@@ -31,7 +31,11 @@ _CPU_OPTIONS = {
 }
 # Up to this many variables, handing a matrix product to the threads of a library costs more than it saves.
 _FEW_NODES = 128
-_FEW_NODES_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+# But from JAX 0.12.2 a small product that is kept from Eigen becomes a plain loop, which is far slower.
+_FEW_NODES_OPTIONS = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": jax.__version_info__ >= (0, 12, 2),
+}
 # Up to this many pairs over all cells, optimising a program that runs once takes longer than it saves.
 _FEW_PAIRS = 100_000
 _HASTY_OPTIONS = {"xla_backend_optimization_level": 0}
