@@ -29,10 +29,11 @@ def parse() -> argparse.Namespace:
 
 
 def kept(name: str, jobs: list[Job], chosen: list[Job], runner: Runner) -> dict[Key, Record]:
-    """The stored runs of the jobs that were not chosen. Scores that compare several runs cannot be mixed."""
-    if not chosen or hasattr(suite.BENCHMARKS[name], "compare"):
+    """The stored runs of the jobs that were not chosen. Runs that are compared stay together, by design."""
+    if runner.quick or not chosen:
         return {}
-    spared = {job.key for job in runner.left(jobs) if job not in chosen}
+    renewed = {job.key.design for job in chosen} if hasattr(suite.BENCHMARKS[name], "compare") else set()
+    spared = {job.key for job in jobs if job not in chosen and job.key.design not in renewed}
     return {key: run for key, run in by_key(store.load(name, runner.root)).items() if key in spared}
 
 
@@ -42,9 +43,10 @@ def by_key(runs: Runs) -> dict[Key, Record]:
 
 def report(name: str, jobs: list[Job], chosen: list[Job], runner: Runner) -> bool:
     """Print a benchmark's tables, and publish them if they are complete and the code is committed."""
-    module, earlier = suite.BENCHMARKS[name], {} if runner.quick else kept(name, jobs, chosen, runner)
-    left, found = len(runner.left(jobs)) - len(earlier), earlier | by_key(runner.results(jobs))
-    runs = suite.scored(module, Runs(found[job.key] for job in jobs if job.key in found))
+    module, earlier = suite.BENCHMARKS[name], kept(name, jobs, chosen, runner)
+    fresh = [job for job in jobs if job.key not in earlier]
+    left, found = len(runner.left(fresh)), earlier | by_key(suite.scored(module, runner.results(fresh)))
+    runs = Runs(found[job.key] for job in jobs if job.key in found)
     if published := runner.commit and not runner.quick and not left:
         store.save(name, runs, runner.commit, runner.root)
         store.fill(suite.blocks(runner.root), runner.root)
