@@ -234,7 +234,7 @@ def _scales(jackknife: Jackknife, rows: Stack, pairs: float, excess: float) -> F
     # The variance of an intraclass correlation, by Fisher's formula
     others = pairs / jackknife.size.sum()
     variance = 2 * ((1 - rho.mean()) * (1 + others * rho.mean())) ** 2 / pairs
-    rho = shrink(rho, rows.standard.any(axis=0) / max(variance, 1e-6))[0]
+    rho = shrink(rho, np.where(rows.standard.any(axis=0), 1 / max(variance, 1e-6), 0))[0]
     return np.maximum(
         1 + rho.mean() * (rho - rho.mean()) / max(rho.mean() ** 2, excess / pairs), _LEAST_SCALE
     )
